@@ -1,0 +1,39 @@
+"""Profile-likelihood, score and pseudo-score confidence intervals for statsmodels."""
+
+from . import datasets
+from .exceptions import (
+    BoundaryWarning,
+    ConvergenceWarning,
+    DataWarning,
+    DroppedDataWarning,
+    PseudoscoreWarning,
+    SparseDataWarning,
+)
+from .inference.hypotheses import hypothesis_test
+from .inference.intervals import conf_int
+from .inference.summaries import compare, summary, summary_frame
+from .models.global_odds import GlobalOddsRatio
+from .models.marginal import MarginalCumulativeLogit
+from .models.mean_response import MeanResponse
+from .models.random_intercept import RandomInterceptCumulativeLogit
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BoundaryWarning",
+    "ConvergenceWarning",
+    "DataWarning",
+    "DroppedDataWarning",
+    "GlobalOddsRatio",
+    "MarginalCumulativeLogit",
+    "MeanResponse",
+    "PseudoscoreWarning",
+    "RandomInterceptCumulativeLogit",
+    "SparseDataWarning",
+    "compare",
+    "conf_int",
+    "datasets",
+    "hypothesis_test",
+    "summary",
+    "summary_frame",
+]

@@ -1,0 +1,67 @@
+"""Published data sets. Each function returns a new pandas object."""
+
+from importlib.resources import files
+
+import numpy as np
+import pandas as pd
+
+__all__ = ["crossover", "gss", "insomnia", "wine"]
+
+
+def _square(counts: list[list[int]], levels: list[str], rows: str, columns: str) -> pd.DataFrame:
+    axis = pd.CategoricalIndex(levels, categories=levels, ordered=True)
+    return pd.DataFrame(counts, axis.rename(rows), axis.rename(columns))
+
+
+def _read(name: str) -> pd.DataFrame:
+    with (files(__name__) / f"{name}.csv").open() as file:
+        return pd.read_csv(file)
+
+
+def gss() -> pd.DataFrame:
+    """How 122 Americans aged 18 to 25 rated the government on the environment and health care.
+
+    Source: the 2006 General Social Survey (NORC), as tabulated in Table 1 of Agresti and Ryu
+    (2010), "Pseudo-score confidence intervals for parameters in discrete statistical models".
+    """
+    levels = ["successful", "neither", "unsuccessful"]
+    return _square([[21, 13, 12], [10, 10, 11], [9, 7, 29]], levels, "environment", "health_care")
+
+
+def crossover() -> pd.DataFrame:
+    """Relief of menstrual pain in 86 women who took both a low and a high dose of an analgesic.
+
+    Source: Kenward and Jones (1991), as tabulated in Table 1 of Agresti's 2011 review of score
+    and pseudo-score confidence intervals.
+    """
+    levels = ["none", "moderate", "complete"]
+    return _square([[9, 7, 9], [4, 16, 11], [4, 10, 16]], levels, "low_dose", "high_dose")
+
+
+def insomnia() -> pd.DataFrame:
+    """Minutes taken to fall asleep by 239 patients, before and after an active drug or placebo.
+
+    There is a row for each cell, with its count in ``n``. Source: Francom et al. (1989).
+    """
+    counts = [
+        [[7, 4, 1, 0], [11, 5, 2, 2], [13, 23, 3, 1], [9, 17, 13, 8]],
+        [[7, 4, 2, 1], [14, 5, 1, 0], [6, 9, 18, 2], [4, 11, 14, 22]],
+    ]
+    placebo, before, after = np.indices((2, 4, 4)).reshape(3, -1)
+    minutes = pd.CategoricalDtype(["<20", "20-30", "30-60", ">60"], ordered=True)
+    return pd.DataFrame(
+        {
+            "active": 1 - placebo,
+            "before": pd.Categorical.from_codes(before, dtype=minutes),
+            "after": pd.Categorical.from_codes(after, dtype=minutes),
+            "n": np.ravel(counts),
+        }
+    )
+
+
+def wine() -> pd.DataFrame:
+    """Bitterness, from 1 to 5, that nine judges gave to eight bottles of white wine.
+
+    The wines differ in temperature and in skin contact at crushing. Source: Randall (1989).
+    """
+    return _read("wine")

@@ -1,0 +1,60 @@
+"""The polyhedron of parameter values for which a model gives probabilities."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.optimize import linprog
+
+from .linalg import Array, norm
+
+_UNBOUNDED = 3  # linprog's status
+
+
+@dataclass(frozen=True)
+class Domain:
+    """The parameters with matrix @ params >= floor; by default, all of them."""
+
+    matrix: Array = field(default_factory=lambda: np.empty((0, 0)))
+    floor: Array = field(default_factory=lambda: np.empty(0))
+
+    def holds(self, params: Array) -> bool:
+        return not len(self.floor) or bool((self.matrix @ params >= self.floor).all())
+
+    def supremum(self, contrasts: Array) -> Array:
+        """The largest value of each contrast."""
+        if not len(self.floor):
+            return np.full(len(contrasts), np.inf)
+        distinct, which = np.unique(contrasts, axis=0, return_inverse=True)
+        return np.array([self._supremum(contrast) for contrast in distinct])[which.ravel()]
+
+    def _supremum(self, contrast: Array) -> float:
+        length = float(norm(contrast))
+        weights, _, rank, _ = np.linalg.lstsq(self.matrix.T, -contrast / length, rcond=None)
+        if norm(weights @ self.matrix + contrast / length) > 1e-9:
+            return np.inf
+        if rank == len(self.floor):  # a cone: the dual solution is unique, so needs no search
+            return np.inf if weights.min() < -1e-9 else float(-weights @ self.floor * length)
+        best = linprog(-contrast / length, -self.matrix, -self.floor, bounds=(None, None))
+        return np.inf if best.status == _UNBOUNDED or best.fun is None else -best.fun * length
+
+    def slack_of(self, matrices: Array, values: Array) -> Array:
+        """How far inside the domain a point with matrix @ params = value can be, up to 1."""
+        if not len(self.floor):
+            return np.ones(len(values))
+        if values.shape[1] > 1:
+            return np.array([self._slack(*pair) for pair in zip(matrices, values, strict=True)])
+        contrasts, values = matrices[:, 0], values[:, 0]
+        room = np.minimum(self.supremum(contrasts) - values, self.supremum(-contrasts) + values)
+        return np.minimum(room / norm(contrasts), 1.0)
+
+    def _slack(self, matrix: Array, value: Array) -> float:
+        size, lengths = matrix.shape[1], norm(matrix)
+        best = linprog(
+            np.r_[np.zeros(size), -1.0],
+            np.c_[-self.matrix, np.ones(len(self.floor))],
+            -self.floor,
+            np.c_[matrix / lengths[:, None], np.zeros(len(value))],
+            value / lengths,
+            bounds=[(None, None)] * size + [(None, 1.0)],
+        )
+        return -np.inf if best.fun is None else -best.fun

@@ -1,0 +1,143 @@
+"""Likelihoods that are explicit functions of their parameters, refitted by Newton's method.
+
+A step has two parts: the move that the restriction demands, and the response of the free
+parameters to it along the profile's tangent. The free part is held inside a trust region, axis by
+axis of the curvature, so that a flat direction cannot spoil the progress in the others.
+"""
+
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .linalg import Array, dot, eigen, inverse, matvec, norm, transpose, vecmat
+from .problem import Fit, Problem, Restriction
+
+_STEPS = 300
+
+
+@dataclass(frozen=True)
+class ExplicitFit(Fit):
+    gradient: Array
+    information: Array  # minus the Hessian
+
+
+def _positive(values: Array) -> Array:
+    """Eigenvalues made positive, and no smaller than their own rounding error."""
+    sizes = np.abs(values)
+    return np.maximum(sizes, 1e-15 * sizes.max(-1, keepdims=True, initial=0.0) + 1e-200)
+
+
+class ExplicitProblem(Problem[ExplicitFit]):
+    """Subclasses give the log-likelihood with its derivatives, and a place to start."""
+
+    # Twice the gain that Newton's method still promises, below which slow progress means a
+    # supremum at infinity or noise in the derivatives.
+    stall = 1e-11
+
+    @abstractmethod
+    def start(self) -> Array:
+        """Parameters (members, size) at which the likelihood is finite."""
+
+    @abstractmethod
+    def evaluate(self, member: Array, params: Array) -> tuple[Array, Array, Array]:
+        """Log-likelihood, gradient and observed information; -inf or NaN outside the domain."""
+
+    def score_information(self, fit: ExplicitFit) -> Array:
+        """The information for the score test: the expected, wherever a model has it."""
+        return fit.information
+
+    def fit_at(self, member: Array, params: Array) -> ExplicitFit:
+        loglike, gradient, information = self.evaluate(member, params)
+        unfitted, error = np.zeros(len(member), bool), np.full(len(member), np.inf)
+        return ExplicitFit(member, params, loglike, unfitted, error, gradient, information)
+
+    def maximise(self) -> ExplicitFit:
+        start = self.start()
+        parts = []
+        for chunk in self.chunks(len(start)):
+            fit = self.fit_at(np.arange(len(start))[chunk], start[chunk])
+            parts.append(self.refit(Restriction.none(len(fit), self.size), fit))
+        return ExplicitFit.join(parts)
+
+    def covariance_root(self, fit: ExplicitFit) -> Array:
+        values, vectors = eigen(fit.information)
+        return vectors / np.sqrt(_positive(values))[:, None, :]
+
+    def scoring_step(self, fit: ExplicitFit, matrix: Array) -> tuple[Array, Array]:
+        return scoring_step(fit.gradient, self.score_information(fit), matrix)
+
+    def advance(self, restriction: Restriction, start: ExplicitFit) -> ExplicitFit:
+        free, shortfall = restriction.free, restriction.shortfall(start.params)
+        slope = vecmat(start.gradient - matvec(start.information, shortfall), free)
+        reduced = inverse(transpose(free) @ start.information @ free)
+        fit = self.fit_at(
+            start.member, start.params + shortfall + matvec(free, matvec(reduced, slope))
+        )
+        slope = vecmat(fit.gradient, free)
+        return replace(fit, error=np.sqrt(dot(slope, matvec(reduced, slope))))
+
+    def refit(self, restriction: Restriction, start: ExplicitFit) -> ExplicitFit:
+        return self.climb(restriction, start, np.full(len(start), np.inf))
+
+    def climb(self, restriction: Restriction, start: ExplicitFit, leash: Array) -> ExplicitFit:
+        """Maximise, giving up on a member once its parameters are longer than its `leash`."""
+        result = replace(start, converged=np.zeros(len(start), bool)).copy()
+        fit, index = result.copy(), np.arange(len(start))
+        radius = 2 + norm(start.params) / 2
+        share, promised = np.ones(len(start)), np.full(len(start), np.inf)
+        for _ in range(_STEPS):
+            shortfall = restriction.shortfall(fit.params)
+            arrived = norm(shortfall) <= 1e-13 * (1 + norm(fit.params))
+            step, promise = _newton(restriction, fit, share[:, None] * shortfall, radius)
+            stalled = (promise < self.stall) & (promise > 0.05 * promised)
+            done = arrived & ((promise < 1e-17) | stalled)
+            lost = np.isnan(promise) | (radius < 1e-13) | (share < 1e-13)
+            going = ~(done | lost | arrived & (norm(fit.params) > leash))
+            if not going.all():
+                finished = replace(fit, converged=done, error=np.sqrt(promise))
+                result.put(index[~going], finished.take(~going))
+                if not going.any():
+                    break
+                fit, restriction = fit.take(going), restriction.take(going)
+                state = index, radius, share, step, promise, arrived, leash
+                index, radius, share, step, promise, arrived, leash = (x[going] for x in state)
+            trial = self.fit_at(fit.member, fit.params + step)
+            forecast = dot(step, fit.gradient - matvec(fit.information, step) / 2)
+            noise = 1e-13 * np.abs(fit.loglike) + 100 * self.stall
+            # On the way to the restriction the likelihood must fall, but not off a cliff.
+            least = np.where(arrived, 0.01 * forecast - noise, 3 * np.minimum(forecast, 0) - 10)
+            good = trial.loglike - fit.loglike >= least
+            good &= np.isfinite(trial.information.sum((1, 2)) + trial.gradient.sum(1))
+            fit.put(good, trial.take(good))
+            length = norm(step)
+            radius = np.where(good, np.maximum(radius, 2 * length), np.minimum(radius, length) / 3)
+            share = np.where(good | arrived, np.minimum(3 * share, 1.0), share / 3)
+            promised = np.where(arrived, promise, np.inf)
+        return result
+
+
+def _newton(
+    restriction: Restriction, fit: ExplicitFit, move: Array, radius: Array
+) -> tuple[Array, Array]:
+    """The step that includes `move`, and the Newton decrement of the free parameters."""
+    free = restriction.free
+    values, vectors = eigen(transpose(free) @ fit.information @ free)
+    axes = free @ vectors
+    slope = vecmat(fit.gradient - matvec(fit.information, move), axes)
+    sizes = _positive(values)
+    saddle = values < -1e-7 * sizes.max(-1, keepdims=True, initial=0.0) - 1e-7
+    free_step = slope / sizes
+    promise = dot(slope, free_step) + saddle.any(-1) * 1e-6
+    nudge = np.copysign(np.minimum(0.1 / np.sqrt(sizes), 0.1), slope)
+    reach = (radius + 2 * norm(move))[:, None]
+    return move + matvec(axes, np.clip(free_step + saddle * nudge, -reach, reach)), promise
+
+
+def scoring_step(gradient: Array, information: Array, matrix: Array) -> tuple[Array, Array]:
+    """R I^-1 u and R I^-1 R', with directions that have lost all their information held still."""
+    scale = 1 / np.sqrt(np.abs(information.diagonal(0, 1, 2)) + 1e-200)
+    balanced = information * scale[:, None, :] * scale[:, :, None]
+    loading = (matrix * scale[:, None, :]) @ inverse(balanced + 1e-14 * np.eye(scale.shape[1]))
+    loading = loading * scale[:, None, :]
+    return matvec(loading, gradient), loading @ transpose(matrix)

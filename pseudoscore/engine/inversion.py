@@ -1,0 +1,108 @@
+"""From a test to an interval: the first crossing of the cut-off on each side of the estimate."""
+
+import numpy as np
+
+from .linalg import Array, dot, matvec, norm, quiet
+from .problem import F, Problem, Restriction
+from .search import Ends, Rays, Status
+from .shooting import shoot
+from .statistics import Statistic, likelihood_ratio
+from .walking import walk
+
+# A likelihood ratio whose square root is below this counts as no loss of likelihood.
+_TIED = 3e-3
+
+
+def _rays(problem: Problem, member: Array, contrast: Array, target: Array) -> Rays:
+    origin = dot(contrast, problem.full.params[member])
+    return Rays(member, contrast, origin, problem.stride(member, contrast), target)
+
+
+@quiet
+def unbounded(problem: Problem, member: Array, contrast: Array) -> Array:
+    """Whether the likelihood keeps its maximum as each contrast goes to +inf."""
+    result = np.zeros(len(member), bool)
+    suspects = np.flatnonzero(~problem.regular(member, contrast) & problem.full.converged[member])
+    for chunk in problem.chunks(len(suspects)):
+        index = suspects[chunk]
+        exact = problem.recession(member[index], contrast[index])
+        if exact is None:
+            rays = _rays(problem, member[index], contrast[index], np.full(len(index), _TIED))
+            exact = walk(problem, likelihood_ratio, rays, tolerance=0.5).status == Status.INFINITE
+        result[index] = exact
+    return result
+
+
+@quiet
+def estimates(problem: Problem, member: Array, contrast: Array) -> Array:
+    """Each contrast's estimate: +-inf where it diverges, NaN where the data say nothing of it."""
+    both = unbounded(problem, np.tile(member, 2), np.concatenate([-contrast, contrast]))
+    down, up = both.reshape(2, -1)
+    value = dot(contrast, problem.full.params[member])
+    # A search that never ran off along an open side found the likelihood flat, not rising.
+    flat = (np.where(up, value, -value) < 3 * norm(contrast)) & (up | down)
+    if flat.any() and problem.recession(member[:1], contrast[:1]) is None:
+        value = np.where(flat, np.nan, value)
+    return value + np.where(up, np.inf, 0.0) - np.where(down, np.inf, 0.0)
+
+
+@quiet
+def upper_limits(
+    problem: Problem, statistic: Statistic, member: Array, contrast: Array, target: Array
+) -> Ends:
+    """Where the statistic's square root first reaches the target above each estimate."""
+    ends = Ends.failed(len(member))
+    rays = _rays(problem, member, contrast, target)
+    fitted = problem.full.converged[member]
+    standard_error = problem.standard_error(member, contrast)
+    quick = np.flatnonzero(fitted & problem.smooth(member, contrast))
+    for chunk in problem.chunks(len(quick)):
+        index = quick[chunk]
+        ends.put(index, shoot(problem, statistic, rays.take(index), standard_error[index]))
+    rest = np.flatnonzero(fitted & (ends.status == Status.FAILED))
+    if len(rest):
+        infinite = unbounded(problem, member[rest], contrast[rest])
+        ends.record(rest[infinite], np.inf, Status.INFINITE)
+        rest = rest[~infinite]
+    for chunk in problem.chunks(len(rest)):
+        ends.put(rest[chunk], walk(problem, statistic, rays.take(rest[chunk])))
+    return ends
+
+
+@quiet
+def statistics_at(
+    problem: Problem, statistics: list[Statistic], member: Array, matrix: Array, value: Array
+) -> Array:
+    """Statistics (len(statistics), batch) for matrix @ params = value; NaN where unfitted."""
+    result = np.empty((len(statistics), len(member)))
+    for chunk in problem.chunks(len(member)):
+        restriction = Restriction.of(matrix[chunk], value[chunk])
+        fit = problem.challenge(restriction, restricted_fit(problem, restriction, member[chunk]))
+        for row, statistic in zip(result, statistics, strict=True):
+            row[chunk] = np.where(fit.converged, statistic(problem, restriction, fit), np.nan)
+    return np.where(problem.full.converged[member], result, np.nan)
+
+
+@quiet
+def restricted_fit(problem: Problem[F], restriction: Restriction, member: Array) -> F:
+    """Refit from the full fit; where that jump is too far, get there in stages."""
+    fit = problem.refit(restriction, problem.full.take(member))
+    index = np.flatnonzero(~fit.converged)
+    if not len(index):
+        return fit
+    goal, reached = restriction.take(index), problem.full.take(member[index])
+    origin = matvec(goal.matrix, reached.params)
+    share, step = np.zeros(len(index)), np.full(len(index), 0.25)
+    for _ in range(60):
+        going = np.flatnonzero((share < 1) & (step > 1e-4))
+        if not len(going):
+            break
+        trial = np.minimum(share + step, 1.0)[going]
+        value = origin[going] + trial[:, None] * (goal.value - origin)[going]
+        new = problem.refit(goal.take(going).at(value), reached.take(going))
+        good = going[new.converged]
+        reached.put(good, new.take(new.converged))
+        share[good] = trial[new.converged]
+        step[going] *= np.where(new.converged, 1.5, 0.3)
+    fit.put(index[share == 1], reached.take(share == 1))
+    return fit

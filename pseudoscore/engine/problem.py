@@ -1,0 +1,173 @@
+"""What the engine asks of a model: to be refitted under a linear restriction.
+
+A problem holds one or more data sets ("members") for the same model. It works in coordinates
+where a unit step in any direction moves the linear predictors by about one, so that step
+lengths and tolerances mean the same thing for every model and every choice of units.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Generic, Self, TypeVar
+
+import numpy as np
+
+from .domain import Domain
+from .linalg import Array, inverse, matvec, norm, quiet, transpose, vecmat
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Arrays that share their leading axis."""
+
+    def take(self, index: Array | slice) -> Self:
+        return type(self)(*[field[index] for field in vars(self).values()])
+
+    def put(self, index: Array, other: Self) -> None:
+        """Overwrite some members in place, in a batch that the caller owns."""
+        for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True):
+            mine[index] = theirs
+
+    def copy(self) -> Self:
+        return type(self)(*[field.copy() for field in vars(self).values()])
+
+    @classmethod
+    def join(cls, parts: list[Self]) -> Self:
+        fields = zip(*[vars(part).values() for part in parts], strict=True)
+        return cls(*[np.concatenate(field) for field in fields])
+
+    def __len__(self) -> int:
+        return len(next(iter(vars(self).values())))
+
+
+@dataclass(frozen=True)
+class Restriction(Batch):
+    """matrix @ params = value, with a basis of the free directions and a right inverse."""
+
+    matrix: Array
+    value: Array
+    free: Array
+    right_inverse: Array
+
+    @classmethod
+    def of(cls, matrix: Array, value: Array) -> "Restriction":
+        """From matrices (batch, rows, params) of full row rank, and values (batch, rows)."""
+        rows = matrix.shape[1]
+        basis, triangle = np.linalg.qr(transpose(matrix), mode="complete")
+        right_inverse = basis[..., :rows] @ transpose(inverse(triangle[:, :rows]))
+        return cls(matrix, value, basis[..., rows:], right_inverse)
+
+    @classmethod
+    def none(cls, batch: int, size: int) -> "Restriction":
+        free = np.broadcast_to(np.eye(size), (batch, size, size))
+        return cls(free[:, :0], np.empty((batch, 0)), free, free[..., :0])
+
+    def at(self, value: Array) -> "Restriction":
+        return Restriction(self.matrix, value, self.free, self.right_inverse)
+
+    def shortfall(self, params: Array) -> Array:
+        """The shortest move that makes the parameters satisfy the restriction."""
+        return matvec(self.right_inverse, self.value - matvec(self.matrix, params))
+
+
+@dataclass(frozen=True)
+class Fit(Batch):
+    """Fits to the data sets `member`; `error` estimates the distance left, in standard errors."""
+
+    member: Array
+    params: Array
+    loglike: Array
+    converged: Array
+    error: Array
+
+
+@dataclass(frozen=True)
+class FittedValues:
+    """A block (batch, values) of the full fit's means, a restricted fit's, and their variance."""
+
+    full: Array
+    restricted: Array
+    variance: Array
+
+
+F = TypeVar("F", bound=Fit)
+
+# A standard error this many unit steps long means that the likelihood is flat in that direction.
+FLAT = 300.0
+
+
+class Problem(ABC, Generic[F]):
+    """A model and its data, ready to be refitted."""
+
+    size: int
+    domain: Domain = Domain()
+    batch_size: int = 4096  # how many fits to hold at once
+
+    @abstractmethod
+    def maximise(self) -> F:
+        """The unrestricted fit to every member."""
+
+    @abstractmethod
+    def covariance_root(self, fit: F) -> Array:
+        """Square matrices L such that L L' is the estimates' covariance at this fit."""
+
+    @abstractmethod
+    def refit(self, restriction: Restriction, start: F) -> F:
+        """Maximise under the restriction, with every safeguard."""
+
+    @abstractmethod
+    def advance(self, restriction: Restriction, start: F) -> F:
+        """Take one unguarded step towards the restricted maximum."""
+
+    @abstractmethod
+    def scoring_step(self, fit: F, matrix: Array) -> tuple[Array, Array]:
+        """R I^-1 u and its covariance, from the score u and information I at the fit."""
+
+    def fitted_cells(self, fit: F) -> Iterator[FittedValues]:
+        """Expected counts under the full fit and this one, over all cells, block by block."""
+        raise NotImplementedError
+
+    def fitted_means(self, fit: F) -> Iterator[FittedValues]:
+        """Expected responses and their variances, for the Pearson statistic."""
+        return self.fitted_cells(fit)
+
+    def challenge(self, restriction: Restriction, fit: F) -> F:
+        """Look for a higher local maximum, in problems that can have several."""
+        return fit
+
+    def stride(self, member: Array, contrast: Array) -> Array:
+        """A length like a standard error that is neither 0 nor infinite on the boundary."""
+        return np.minimum(self.standard_error(member, contrast), norm(contrast))
+
+    def regular(self, member: Array, contrast: Array) -> Array:
+        """Where the likelihood is curved enough for the estimate to be surely finite."""
+        return self.standard_error(member, contrast) < FLAT * norm(contrast)
+
+    def recession(self, member: Array, contrast: Array) -> Array | None:
+        """Whether the maximum is kept as the contrast goes to +inf, if that is known exactly."""
+        return None
+
+    def smooth(self, member: Array, contrast: Array) -> Array:
+        """Where unguarded steps from the Wald limit are worth a try."""
+        return self.regular(member, contrast)
+
+    def on_edge(self, fit: F, contrast: Array) -> Array:
+        """Whether the contrast is at an end of its range that `domain` does not describe."""
+        return np.zeros(len(fit), bool)
+
+    @cached_property
+    @quiet
+    def full(self) -> F:
+        return self.maximise()
+
+    @cached_property
+    @quiet
+    def root(self) -> Array:
+        return self.covariance_root(self.full)
+
+    def standard_error(self, member: Array, contrast: Array) -> Array:
+        return norm(vecmat(contrast, self.root[member]))
+
+    def chunks(self, count: int) -> Iterator[slice]:
+        return (slice(i, i + self.batch_size) for i in range(0, count, self.batch_size))

@@ -1,0 +1,58 @@
+"""The end points that an inversion looks for, and what it reports about each."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from .linalg import Array
+from .problem import Batch, Fit, Problem, Restriction
+from .statistics import Statistic
+
+
+class Status(IntEnum):
+    FOUND = 0
+    INFINITE = 1
+    AT_A_BOUND = 2
+    FAILED = 3
+
+    @property
+    def label(self) -> str:
+        return self.name.lower().replace("_", " ")
+
+
+@dataclass(frozen=True)
+class Rays(Batch):
+    """Searches upwards from `origin` for where the statistic's square root reaches `target`.
+
+    A lower limit is the upper limit of the negated contrast, so there is only one direction.
+    """
+
+    member: Array
+    contrast: Array
+    origin: Array
+    stride: Array
+    target: Array
+
+    def restriction(self) -> Restriction:
+        return Restriction.of(self.contrast[:, None, :], self.origin[:, None])
+
+
+@dataclass(frozen=True)
+class Ends(Batch):
+    value: Array
+    status: Array
+
+    @classmethod
+    def failed(cls, count: int) -> "Ends":
+        return cls(np.full(count, np.nan), np.full(count, Status.FAILED))
+
+    def record(self, index: Array, value: Array | float, status: Status) -> None:
+        self.value[index], self.status[index] = value, status
+
+
+def root_statistic(
+    problem: Problem, statistic: Statistic, restriction: Restriction, fit: Fit
+) -> Array:
+    """The statistic's square root, which is nearly linear in the null value; NaN if unfitted."""
+    return np.where(fit.converged, np.sqrt(statistic(problem, restriction, fit)), np.nan)

@@ -1,0 +1,135 @@
+"""Multinomial tables under link(p) = X params, as a problem for the engine."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from .barrier import BOLD, CAREFUL, FLOOR, TableFit, Tables, follow_path, take_step
+from .domain import Domain
+from .lagrange import TableModel, frame_at, whitened_design
+from .linalg import Array, matvec, norm, quiet, transpose, vecmat
+from .problem import FittedValues, Problem, Restriction
+
+_WORKING_NUMBERS = 1_000_000  # in the largest array of one batch
+_WARM = replace(BOLD, steps=12)
+
+
+class TableProblem(Problem[TableFit]):
+    """Counts (members, strata, cells) that share one model."""
+
+    def __init__(self, model: TableModel, counts: Array, domain: Domain | None = None) -> None:
+        self.model, self.domain = model, domain or Domain()
+        strata, rows, self.size = model.exog.shape
+        cells = counts.shape[-1]
+        occupied = (counts > 0).sum((1, 2))
+        unit = np.minimum(counts.sum((1, 2)) / occupied, 1.0)
+        self.tables = Tables(counts, counts @ model.samples @ model.samples.T, unit)
+        self.sparse = counts.min((1, 2)) < 0.1 * unit
+        width = max(rows, self.size) if model.link.flat_fibres else cells
+        self.batch_size = max(1, _WORKING_NUMBERS // (strata * cells * width))
+
+    def _smoothed(self, member: Array, counts: Array, weight: float) -> tuple[TableFit, Array]:
+        """A start near these counts but inside the simplex, and what it puts in empty cells."""
+        samples = self.model.samples
+        unit = self.tables.unit[member]
+        filler = weight * np.minimum(counts.mean((1, 2)), unit)
+        filler = np.where(self.sparse[member], filler, FLOOR * unit)
+        return self._start(member, np.maximum(counts, filler[:, None, None]), samples), filler
+
+    def _start(self, member: Array, weights: Array, samples: Array) -> TableFit:
+        batch, sizes = len(member), weights @ samples
+        slack = sizes @ samples.T
+        unknown, params = np.full(batch, np.nan), np.zeros((batch, self.size))
+        unfitted = np.zeros(batch, bool)
+        return TableFit(
+            member, params, unknown, unfitted, unknown, weights / slack, slack, np.ones(batch)
+        )
+
+    def _fit_afresh(self, restriction: Restriction, member: Array, near: Array) -> TableFit:
+        start = self._smoothed(member, near, 0.2)
+        fit = follow_path(self.model, self.tables, restriction, *start, BOLD)
+        hard = np.flatnonzero(~fit.converged)
+        if len(hard):
+            start = self._smoothed(member[hard], self.tables.counts[member[hard]], 1.0)
+            fit.put(
+                hard, follow_path(self.model, self.tables, restriction.take(hard), *start, CAREFUL)
+            )
+        return fit
+
+    def maximise(self) -> TableFit:
+        parts = []
+        for chunk in self.chunks(len(self.sparse)):
+            member = np.arange(len(self.sparse))[chunk]
+            restriction = Restriction.none(len(member), self.size)
+            parts.append(
+                self.challenge(
+                    restriction, self._fit_afresh(restriction, member, self.tables.counts[member])
+                )
+            )
+        return TableFit.join(parts)
+
+    def refit(self, restriction: Restriction, start: TableFit) -> TableFit:
+        floor = FLOOR * self.tables.unit[start.member]
+        fit = follow_path(self.model, self.tables, restriction, start, floor, _WARM)
+        hard = np.flatnonzero(~fit.converged)
+        if len(hard):
+            member = start.member[hard]
+            near = start.probs[hard] * self.tables.totals[member]
+            fit.put(hard, self._fit_afresh(restriction.take(hard), member, near))
+        return fit
+
+    def advance(self, restriction: Restriction, start: TableFit) -> TableFit:
+        floor = FLOOR * self.tables.unit[start.member]
+        return take_step(self.model, self.tables, restriction, start, floor, BOLD)[0]
+
+    def covariance_root(self, fit: TableFit) -> Array:
+        """From the expected information, X' W^-1 X."""
+        roots = []
+        for chunk in self.chunks(len(fit)):
+            frame = frame_at(self.model, fit.probs[chunk], self.tables.totals[fit.member[chunk]])
+            roots.append(whitened_design(frame, self.model.exog)[1])
+        return np.concatenate(roots)
+
+    def scoring_step(self, fit: TableFit, matrix: Array) -> tuple[Array, Array]:
+        counts, totals = self.tables.counts[fit.member], self.tables.totals[fit.member]
+        frame = frame_at(self.model, fit.probs, totals)
+        axes, root = whitened_design(frame, self.model.exog)
+        residuals = vecmat(frame.spread * (counts / fit.probs - totals), frame.basis)
+        loading = matrix @ root
+        step = matvec(loading, vecmat(residuals.reshape(len(fit), -1), axes))
+        return step, loading @ transpose(loading)
+
+    def fitted_counts(self, fit: TableFit) -> Array:
+        """Expected counts, with 0 in the cells that only the stand-in count keeps positive."""
+        fitted = fit.probs * self.tables.totals[fit.member]
+        vanishing = fitted < 1e3 * FLOOR * self.tables.unit[fit.member, None, None]
+        return np.where(vanishing & (self.tables.counts[fit.member] == 0), 0.0, fitted)
+
+    @cached_property
+    def _full_counts(self) -> tuple[Array, Array]:
+        """The full fit's counts, and the cells where they may be vanishing like sqrt(FLOOR)."""
+        fitted = self.fitted_counts(self.full)
+        faint = fitted < 10 * np.sqrt(FLOOR) * self.tables.unit[:, None, None]
+        return fitted, faint & (self.tables.counts == 0)
+
+    def fitted_cells(self, fit: TableFit) -> Iterator[FittedValues]:
+        full, faint = (part[fit.member].reshape(len(fit), -1) for part in self._full_counts)
+        restricted = self.fitted_counts(fit).reshape(len(fit), -1)
+        full = np.where(faint, np.minimum(full, restricted), full)
+        yield FittedValues(full, restricted, restricted)
+
+    @cached_property
+    @quiet
+    def _smoothed_root(self) -> Array:
+        if not self.sparse.any():
+            return self.root
+        return self.covariance_root(self._smoothed(self.full.member, self.tables.counts, 0.3)[0])
+
+    def stride(self, member: Array, contrast: Array) -> Array:
+        return norm(vecmat(contrast, self._smoothed_root[member]))
+
+    def smooth(self, member: Array, contrast: Array) -> Array:
+        ratio = self.standard_error(member, contrast) / self.stride(member, contrast)
+        return (ratio > 0.3) & (ratio < 3)

@@ -1,0 +1,93 @@
+"""Columns and frames from pandas, Polars, NumPy or plain Python, as pandas objects."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .engine.linalg import Array
+from .exceptions import listing
+
+
+def is_polars(data: Any) -> bool:
+    return type(data).__module__.startswith("polars")
+
+
+def as_series(column: Any, name: str) -> pd.Series:
+    if isinstance(column, pd.Series):
+        return column
+    if is_polars(column):
+        if type(column.dtype).__name__ == "Enum":
+            kind = pd.CategoricalDtype(column.dtype.categories.to_list(), ordered=True)
+            return pd.Series(column.to_list(), dtype=kind, name=column.name)
+        values = column.to_numpy() if column.dtype.is_numeric() else column.to_list()
+        return pd.Series(values, name=column.name)
+    if np.ndim(column) != 1:
+        raise ValueError(f"{name} must have one dimension, but has shape {np.shape(column)}.")
+    return pd.Series(column, name=name)
+
+
+def as_frame(data: Any, name: str = "data") -> pd.DataFrame:
+    if is_polars(data):
+        data = data.collect() if hasattr(data, "collect") else data
+        return pd.DataFrame({column: as_series(data[column], column) for column in data.columns})
+    if isinstance(data, Mapping | list) or getattr(getattr(data, "dtype", None), "names", None):
+        data = pd.DataFrame(data)
+    if not isinstance(data, pd.DataFrame):
+        raise ValueError(
+            f"{name} must be a pandas or Polars DataFrame or a dict of columns, "
+            f"not {type(data).__name__}."
+        )
+    return data
+
+
+def column_of(data: pd.DataFrame, label: Any) -> pd.Series:
+    column = data[label]
+    if isinstance(column, pd.DataFrame):
+        raise ValueError(f"The data have {column.shape[1]} columns named {label!r}. Rename them.")
+    return column
+
+
+def lookup(
+    value: Any, name: str, data: pd.DataFrame | None, rows: int, index: pd.Index | None = None
+) -> pd.Series:
+    """An argument that is a column's name, or has one value for each row."""
+    if isinstance(value, str):
+        if data is None:
+            raise ValueError(
+                f"{name}={value!r} names a column, but there is no frame: pass values."
+            )
+        if value not in data.columns:
+            raise ValueError(f"{name}={value!r} is not a column. They are {listing(data.columns)}.")
+        return column_of(data, value)
+    column = as_series(value, name)
+    if len(column) != rows:
+        raise ValueError(f"{name} has {len(column)} values for {rows} rows. Give one for each row.")
+    if isinstance(value, pd.Series) and index is not None and not value.index.equals(index):
+        raise ValueError(
+            f"{name} has a different index from the data. Reindex it to match by label, "
+            "or pass .to_numpy() to match by position."
+        )
+    return column
+
+
+def as_floats(values: Any, name: str) -> Array:
+    """A new float array, with NaN for any kind of missing value."""
+    try:
+        if isinstance(values, pd.DataFrame | pd.Series):
+            return values.to_numpy(dtype=float, na_value=np.nan, copy=True)
+        if isinstance(values, np.ma.MaskedArray):
+            return np.ma.filled(values.astype(float), np.nan)
+        return np.array(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be a rectangular set of numbers: {error}") from None
+
+
+def row_codes(matrix: Array) -> tuple[Array, Array]:
+    """Number the distinct rows in order of appearance; also give each one's first position."""
+    codes = np.zeros(len(matrix), np.int64)
+    for column in matrix.T:
+        values, distinct = pd.factorize(column + 0.0)  # which turns -0.0 into 0.0
+        codes = pd.factorize(codes * len(distinct) + values)[0]
+    return codes, np.unique(codes, return_index=True)[1]

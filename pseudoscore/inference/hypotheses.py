@@ -1,0 +1,109 @@
+"""Tests of linear hypotheses, by the statistics that the intervals invert."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..analysis import Analysis
+from ..engine import inversion
+from ..engine.linalg import Array, matvec, quadratic_form, quiet, transpose
+from ..exceptions import ConvergenceWarning, warn
+from .dispatch import analysis_of
+from .estimates import estimate
+from .options import Test
+from .targets import Targets, restrictions
+
+
+@dataclass(frozen=True)
+class HypothesisTest:
+    """A test's outcome. With `df_denom`, the statistic is an F; otherwise a chi-squared."""
+
+    statistic: float
+    df: int
+    pvalue: float
+    method: str
+    df_denom: float | None = None
+
+    def __str__(self) -> str:
+        name = f"chi2({self.df})" if self.df_denom is None else f"F({self.df}, {self.df_denom:g})"
+        return f"{self.method} test: {name} = {self.statistic:.4g}, p = {self.pvalue:.4g}"
+
+
+@quiet
+def chi_squared(analysis: Analysis, test: Test, matrix: Array, value: Array) -> Array:
+    """The statistic for each hypothesis: matrices (batch, rows, params), values (batch, rows)."""
+    problem, contrast = analysis.problem, matrix @ analysis.basis
+    fitted = matvec(contrast, problem.full.params[0])
+    if test.method == "wald":
+        loading = contrast @ problem.root[0]
+        distance = np.where(
+            np.abs(fitted - value) < 1e-9 * np.abs(contrast).max(-1), 0, fitted - value
+        )
+        statistic = quadratic_form(distance, loading @ transpose(loading))
+        return np.where(problem.full.converged[0], statistic / test.design_effect, np.nan)
+
+    # Outside the domain the likelihood is 0. Its edge is approached from the estimate's side.
+    slack = problem.domain.slack_of(contrast, value)
+    value = np.where((slack < 1e-9)[:, None], value + 1e-8 * (fitted - value), value)
+    statistic, possible = np.full(len(value), np.inf), slack > -1e-9
+    member = np.zeros(possible.sum(), int)
+    statistic[possible] = inversion.statistics_at(
+        problem, [test.statistic], member, contrast[possible], value[possible]
+    )[0]
+    if np.isnan(statistic).any() and problem.full.converged[0]:
+        warn(
+            f"{np.isnan(statistic).sum()} {test.method} test(s) are NaN: the restricted fit did "
+            "not converge, or the information is not positive there. Try method='profile'.",
+            ConvergenceWarning,
+        )
+    return statistic / test.design_effect
+
+
+def hypothesis_test(
+    results: Any,
+    hypothesis: Any,
+    *,
+    method: str = "score",
+    alternative: str = "two-sided",
+    lambda_: float | None = None,
+    design_effect: float = 1.0,
+) -> HypothesisTest:
+    """Test a linear hypothesis about the parameters.
+
+    Parameters
+    ----------
+    results : results
+        A fitted model.
+    hypothesis : str, list of str, array_like or tuple
+        Equations such as ``"a = 0, b = 1"``, a formula term, a matrix ``R`` for
+        ``R @ params = 0``, or a tuple ``(R, q)``. Redundant rows do not count towards ``df``.
+    method, lambda_, design_effect
+        As in `conf_int`.
+    alternative : {"two-sided", "larger", "smaller"}
+        One-sided tests need a single restriction.
+
+    Returns
+    -------
+    HypothesisTest
+        With attributes ``statistic``, ``df`` and ``pvalue``.
+
+    Examples
+    --------
+    >>> import pseudoscore as ps
+    >>> results = ps.MarginalCumulativeLogit.from_table(ps.datasets.gss()).fit()
+    >>> print(ps.hypothesis_test(results, "occasion"))
+    score test: chi2(1) = 1.377, p = 0.2406
+    """
+    analysis = analysis_of(results)
+    test = Test.of(analysis, method, lambda_, design_effect, alternative)
+    matrix, value = restrictions(analysis, hypothesis)
+    df, sign = len(value), np.zeros(1)
+    if test.alternative != "two-sided":
+        if df > 1:
+            raise ValueError(f"A one-sided test needs one restriction, but there are {df}.")
+        sign = np.sign(estimate(analysis, Targets(matrix, -value, [""])).value)
+    statistic = chi_squared(analysis, test, matrix[None], value[None])
+    pvalue = float(test.pvalue(statistic, df, sign)[0])
+    shown = float(statistic[0]) / (1 if test.df_resid is None else df)
+    return HypothesisTest(shown, df, pvalue, method, test.df_resid)

@@ -1,0 +1,140 @@
+"""The test that an interval inverts: its statistic, its reference distribution and its sides."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+from scipy import special
+
+from ..analysis import LIKELIHOOD_METHODS, Analysis
+from ..engine import statistics
+from ..engine.linalg import Array
+from ..exceptions import listing
+
+_ALTERNATIVES = {
+    "two-sided": "two-sided",
+    "larger": "larger",
+    "greater": "larger",
+    "smaller": "smaller",
+    "less": "smaller",
+}
+_TITLES = {
+    "wald": "Wald",
+    "profile": "likelihood ratio (profile)",
+    "score": "score",
+    "pseudo_score": "pseudo-score",
+}
+
+
+def check_alpha(alpha: float, alternative: str = "two-sided") -> float:
+    most = 1 if alternative == "two-sided" else 0.5
+    if not isinstance(alpha, Real) or not 0 < alpha < most:
+        raise ValueError(
+            f"alpha must lie between 0 and {most}, not {alpha!r}. It is one minus the confidence "
+            "level: 0.05 for a 95% interval."
+        )
+    return float(alpha)
+
+
+def check_alternative(alternative: str) -> str:
+    if alternative not in _ALTERNATIVES:
+        raise ValueError(
+            f"alternative must be 'two-sided', 'larger' or 'smaller', not {alternative!r}."
+        )
+    return _ALTERNATIVES[alternative]
+
+
+def available_methods(analysis: Analysis) -> list[str]:
+    return [method for method in analysis.methods if analysis.obstacle(method) is None]
+
+
+@dataclass(frozen=True)
+class Test:
+    method: str
+    power: float
+    design_effect: float
+    alternative: str
+    df_resid: float | None
+
+    @classmethod
+    def of(
+        cls,
+        analysis: Analysis,
+        method: str,
+        lambda_: float | None = None,
+        design_effect: float = 1.0,
+        alternative: str = "two-sided",
+    ) -> "Test":
+        reason = analysis.obstacle(method) if method in LIKELIHOOD_METHODS else None
+        if reason or method not in analysis.methods:
+            raise ValueError(
+                f"method={method!r} is not available for this fit. {reason + ' ' if reason else ''}"
+                f"Use one of {listing(available_methods(analysis), 12)}."
+            )
+        if lambda_ is not None and method != "power_divergence":
+            raise ValueError(f"lambda_ is for method='power_divergence', not {method!r}.")
+        power = 2 / 3 if lambda_ is None else lambda_
+        if not isinstance(power, Real) or not np.isfinite(power):
+            raise ValueError(f"lambda_ must be a finite number, not {lambda_!r}.")
+        if not isinstance(design_effect, Real) or not 0 < design_effect < np.inf:
+            raise ValueError(f"design_effect must be a positive number, not {design_effect!r}.")
+        alternative = check_alternative(alternative)
+        return cls(method, float(power), float(design_effect), alternative, analysis.df_resid)
+
+    @property
+    def title(self) -> str:
+        return _TITLES.get(self.method, f"power divergence (lambda = {self.power:.4g})")
+
+    @property
+    def statistic(self) -> statistics.Statistic:
+        if self.method == "power_divergence":
+            return statistics.power_divergence(self.power)
+        return {
+            "profile": statistics.likelihood_ratio,
+            "score": statistics.score,
+            "pseudo_score": statistics.pseudo_score,
+        }[self.method]
+
+    def critical_root(self, alpha: float) -> float:
+        """The square root of the statistic at a limit, before division by the design effect."""
+        tail = check_alpha(alpha, self.alternative) / (2 if self.alternative == "two-sided" else 1)
+        point = (
+            special.ndtri(tail) if self.df_resid is None else special.stdtrit(self.df_resid, tail)
+        )
+        return float(-point * np.sqrt(self.design_effect))
+
+    def pvalue(self, statistic: Array, df: int, sign: Array) -> Array:
+        """`sign` is that of the estimate less the null value, and matters to one-sided tests."""
+        if self.df_resid is None:
+            both = special.chdtrc(df, statistic)
+        else:
+            both = special.fdtrc(df, self.df_resid, statistic / df)
+        if self.alternative == "two-sided":
+            return both
+        towards = sign * (1 if self.alternative == "larger" else -1)
+        return np.where(towards > 0, both / 2, 1 - both / 2)
+
+
+def tests_of(
+    analysis: Analysis,
+    methods: Sequence[str] | None,
+    lambda_: float | None = None,
+    design_effect: float = 1.0,
+    alternative: str = "two-sided",
+) -> list[Test]:
+    """One test a method; by default those of the four usual methods that the fit has."""
+    if methods is None:
+        usual = LIKELIHOOD_METHODS[: 4 if lambda_ is None else 5]
+        methods = [method for method in available_methods(analysis) if method in usual]
+    methods = [methods] if isinstance(methods, str) else list(dict.fromkeys(methods))
+    if not methods:
+        raise ValueError("methods is empty. Name a method, or leave it out to get the usual ones.")
+    if lambda_ is not None and "power_divergence" not in methods:
+        raise ValueError("lambda_ is for 'power_divergence', which is not among the methods.")
+    return [
+        Test.of(
+            analysis, m, lambda_ if m == "power_divergence" else None, design_effect, alternative
+        )
+        for m in methods
+    ]

@@ -1,0 +1,198 @@
+"""Tables of estimates, tests and limits."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.iolib.summary import Summary
+
+from ..analysis import Analysis
+from ..engine.search import Status
+from .dispatch import analysis_of
+from .estimates import estimate, warn_of_boundary
+from .hypotheses import chi_squared
+from .intervals import find_limits
+from .options import Test, tests_of
+from .rendering import TextSummary, TextTable
+from .targets import Targets, select
+
+
+def _frame(
+    analysis: Analysis, targets: Targets, test: Test, alpha: float, exp: bool
+) -> pd.DataFrame:
+    estimates = estimate(analysis, targets)
+    limits = find_limits(analysis, targets, estimates, test, alpha)
+    warn_of_boundary(targets, estimates, test.method == "wald")
+    statistic = chi_squared(analysis, test, targets.matrix[:, None], -targets.shift[:, None])
+    if test.method == "wald":
+        statistic[np.isinf(estimates.std_err)] = 0.0
+    with np.errstate(over="ignore"):
+        shown = np.exp if exp else np.asarray
+        columns = {
+            "estimate": shown(estimates.value),
+            "std_err": estimates.std_err * np.sqrt(test.design_effect),
+            "statistic": statistic,
+            "pvalue": test.pvalue(statistic, 1, np.sign(estimates.value)),
+            "lower": shown(limits.values[:, 0]),
+            "upper": shown(limits.values[:, 1]),
+            "lower_status": [Status(status).label for status in limits.status[:, 0]],
+            "upper_status": [Status(status).label for status in limits.status[:, 1]],
+        }
+    return pd.DataFrame(columns, index=targets.labels)
+
+
+def summary_frame(
+    results: Any,
+    alpha: float = 0.05,
+    *,
+    method: str = "score",
+    exp: bool = False,
+    cols: Any = None,
+    contrasts: Any = None,
+    alternative: str = "two-sided",
+    lambda_: float | None = None,
+    design_effect: float = 1.0,
+) -> pd.DataFrame:
+    """Estimates with the tests of 0 and the limits of one method.
+
+    Parameters
+    ----------
+    results, alpha, method, cols, contrasts, alternative, lambda_, design_effect
+        As in `conf_int`.
+    exp : bool
+        Exponentiate the estimates and limits, to give odds or rate ratios. The standard error
+        stays on the log scale.
+
+    Returns
+    -------
+    DataFrame
+        Columns ``estimate``, ``std_err``, ``statistic`` (chi-squared, or F), ``pvalue``,
+        ``lower``, ``upper``, and ``lower_status`` and ``upper_status``, each of which is
+        "found", "infinite", "at a bound" or "failed".
+
+    Examples
+    --------
+    >>> import pseudoscore as ps
+    >>> results = ps.GlobalOddsRatio.from_table(ps.datasets.gss()).fit()
+    >>> ps.summary_frame(results, exp=True)[["estimate", "lower", "upper"]].round(2)
+                    estimate  lower  upper
+    log_odds_ratio      3.26   1.71   6.11
+    """
+    analysis = analysis_of(results)
+    test = Test.of(analysis, method, lambda_, design_effect, alternative)
+    return _frame(analysis, select(analysis, cols, contrasts), test, alpha, exp)
+
+
+def _number(value: float) -> str:
+    return f"{value:.4f}" if value == 0 or 1e-3 <= abs(value) < 1e6 else f"{value:.3g}"
+
+
+def summary(
+    results: Any,
+    alpha: float = 0.05,
+    *,
+    method: str = "score",
+    exp: bool = False,
+    cols: Any = None,
+    contrasts: Any = None,
+    alternative: str = "two-sided",
+    lambda_: float | None = None,
+    design_effect: float = 1.0,
+) -> Summary:
+    """A summary whose statistics, p-values and limits all come from one test.
+
+    Parameters
+    ----------
+    results, alpha, method, exp, cols, contrasts, alternative, lambda_, design_effect
+        As in `summary_frame`.
+
+    Returns
+    -------
+    statsmodels.iolib.summary.Summary
+        It prints as text, and has ``as_html`` and ``as_latex``.
+
+    Examples
+    --------
+    >>> import pseudoscore as ps
+    >>> results = ps.GlobalOddsRatio.from_table(ps.datasets.gss()).fit()
+    >>> print(ps.summary(results).tables[1])
+    ====================================================================
+                      coef  std err     chi2    P>chi2  [0.025  0.975]
+    --------------------------------------------------------------------
+    log_odds_ratio  1.1812   0.3177  ...
+    """
+    analysis = analysis_of(results)
+    test = Test.of(analysis, method, lambda_, design_effect, alternative)
+    frame = _frame(analysis, select(analysis, cols, contrasts), test, alpha, exp)
+    description = analysis.describe()
+    facts = {**description.facts, "Tests and limits": test.title}
+    if test.design_effect != 1:
+        facts["Design effect"] = f"{test.design_effect:g}"
+    if test.alternative != "two-sided":
+        facts["Alternative"] = test.alternative
+
+    name = "chi2" if test.df_resid is None else "F"
+    below = {"two-sided": alpha / 2, "larger": alpha, "smaller": 0}[test.alternative]
+    headers = ["exp(coef)" if exp else "coef", "std err", name]
+    headers += [f"P>{name}" if test.alternative == "two-sided" else "p-value"]
+    headers += [f"[{below:g}", f"{1 - alpha + below:.10g}]"]
+    rows = [[str(label), *map(_number, row)] for label, *row in frame.iloc[:, :6].itertuples()]
+
+    notes = list(description.notes)
+    if exp:
+        notes.append("Estimates and limits are exponentiated; standard errors are not.")
+    if test.df_resid is not None:
+        notes.append(f"The reference distribution is F(1, {test.df_resid:g}).")
+    for status, text in (("at a bound", "is the parameter's bound"), ("failed", "was not found")):
+        which = (frame.lower_status == status) | (frame.upper_status == status)
+        if which.any():
+            notes.append(f"A limit {text} for: {', '.join(map(str, frame.index[which]))}.")
+    head = TextTable([[f"{key}:", value] for key, value in facts.items()], None, description.title)
+    return TextSummary([head, TextTable(rows, headers)], notes)
+
+
+def compare(
+    results: Any,
+    methods: Sequence[str] | None = None,
+    alpha: float = 0.05,
+    *,
+    cols: Any = None,
+    contrasts: Any = None,
+    alternative: str = "two-sided",
+    lambda_: float | None = None,
+    design_effect: float = 1.0,
+) -> pd.DataFrame:
+    """The intervals of several methods side by side.
+
+    Parameters
+    ----------
+    results, alpha, cols, contrasts, alternative, lambda_, design_effect
+        As in `conf_int`.
+    methods : list of str, optional
+        By default Wald, profile, score and pseudo-score, as far as the fit has them.
+
+    Returns
+    -------
+    DataFrame
+        A column ``estimate``, then ``lower`` and ``upper`` under each method.
+
+    Examples
+    --------
+    >>> import pseudoscore as ps
+    >>> results = ps.GlobalOddsRatio.from_table(ps.datasets.gss()).fit()
+    >>> ps.compare(results, ["wald", "score"]).round(3)
+                   estimate   wald         score
+                             lower  upper  lower  upper
+    log_odds_ratio    1.181  0.558  1.804  0.538  1.809
+    """
+    analysis = analysis_of(results)
+    tests = tests_of(analysis, methods, lambda_, design_effect, alternative)
+    targets = select(analysis, cols, contrasts)
+    estimates = estimate(analysis, targets)
+    columns = {("estimate", ""): estimates.value}
+    for test in tests:
+        limits = find_limits(analysis, targets, estimates, test, alpha).values
+        columns[test.method, "lower"], columns[test.method, "upper"] = limits.T
+    warn_of_boundary(targets, estimates, any(test.method == "wald" for test in tests))
+    return pd.DataFrame(columns, index=targets.labels)

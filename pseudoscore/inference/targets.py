@@ -1,0 +1,147 @@
+"""Parameters, contrasts and hypotheses, from names, strings and matrices."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from ..analysis import Analysis
+from ..engine.linalg import Array, independent_columns
+from ..exceptions import listing
+from ..frames import as_floats
+
+
+@dataclass(frozen=True)
+class Targets:
+    """The quantities matrix @ params + shift, in the user's parameters."""
+
+    matrix: Array
+    shift: Array
+    labels: list[Any]
+
+    def named(self, which: Array) -> str:
+        return listing(label for label, chosen in zip(self.labels, which, strict=True) if chosen)
+
+
+def select(analysis: Analysis, cols: Any = None, contrasts: Any = None) -> Targets:
+    names = analysis.names
+    if contrasts is None:
+        positions = list(range(len(names))) if cols is None else _positions(analysis, cols)
+        labels = [names[i] for i in positions]
+        return Targets(np.eye(len(names))[positions], np.zeros(len(positions)), labels)
+    if cols is not None:
+        raise ValueError("Pass cols= or contrasts=, not both.")
+    texts = [contrasts] if isinstance(contrasts, str) else contrasts
+    if isinstance(texts, list | tuple) and texts and all(isinstance(text, str) for text in texts):
+        parts = [_parse(names, text) for text in texts]
+        matrix, shift = np.vstack([p[0] for p in parts]), -np.concatenate([p[1] for p in parts])
+        labels = list(texts) if len(texts) == len(matrix) else _describe(names, matrix)
+    else:
+        matrix = _matrix(names, contrasts, "contrasts")
+        shift = np.zeros(len(matrix))
+        labels = (
+            list(contrasts.index)
+            if isinstance(contrasts, pd.DataFrame)
+            else _describe(names, matrix)
+        )
+    if not matrix.any(1).all():
+        raise ValueError("A contrast has only zeros, so it involves no parameter. Remove it.")
+    return Targets(matrix, shift, labels)
+
+
+def restrictions(analysis: Analysis, hypothesis: Any) -> tuple[Array, Array]:
+    """R and q of R params = q, without redundant rows."""
+    names = analysis.names
+    texts = [hypothesis] if isinstance(hypothesis, str) else hypothesis
+    if isinstance(texts, list | tuple) and texts and all(isinstance(text, str) for text in texts):
+        parts = [_parse(names, item) for text in texts for item in _term(analysis, text) or [text]]
+        matrix, value = np.vstack([p[0] for p in parts]), np.concatenate([p[1] for p in parts])
+    elif isinstance(hypothesis, tuple) and len(hypothesis) == 2:
+        matrix = _matrix(names, hypothesis[0], "R")
+        value = as_floats(hypothesis[1], "q").ravel()
+        if len(value) not in (1, len(matrix)) or not np.isfinite(value).all():
+            raise ValueError(f"q must have a finite value for each of R's {len(matrix)} row(s).")
+        value = np.broadcast_to(value, len(matrix))
+    else:
+        matrix = _matrix(names, hypothesis, "The hypothesis")
+        value = np.zeros(len(matrix))
+    units = np.abs(matrix).max(0) + ~matrix.any(0)
+    keep = independent_columns((matrix / units).T)
+    if not keep.any():
+        raise ValueError("The hypothesis restricts no parameter.")
+    implied = np.linalg.lstsq((matrix[keep] / units).T, (matrix / units).T, rcond=None)[0].T
+    if not np.allclose(implied @ value[keep], value, rtol=1e-8, atol=1e-10 * np.abs(value).max()):
+        raise ValueError("The hypothesis contradicts itself: no parameters satisfy all its rows.")
+    return matrix[keep], value[keep]
+
+
+def _term(analysis: Analysis, text: str) -> list[str]:
+    """The parameters of the formula term with this name, in any order of its factors."""
+
+    def factors(name: str) -> list[str]:
+        return sorted("".join(name.split()).split(":"))
+
+    return next((v for term, v in analysis.terms.items() if factors(term) == factors(text)), [])
+
+
+def _positions(analysis: Analysis, cols: Any) -> list[int]:
+    names, positions = analysis.names, []
+    for col in [cols] if isinstance(cols, str) or np.ndim(cols) == 0 else cols:
+        if isinstance(col, int | np.integer) and not isinstance(col, bool):
+            if not -len(names) <= col < len(names):
+                raise ValueError(f"There is no position {col} among {len(names)} parameters.")
+            positions.append(int(col) % len(names))
+        elif isinstance(col, str) and (found := [col] if col in names else _term(analysis, col)):
+            positions += [names.index(name) for name in found]
+        else:
+            raise ValueError(f"{col!r} is not a parameter. They are {listing(names, 30)}.")
+    if not positions:
+        raise ValueError("cols is empty. Name a parameter, or leave cols out to get them all.")
+    return positions
+
+
+def _matrix(names: list[str], values: Any, what: str) -> Array:
+    if isinstance(values, pd.Series):
+        values = values.to_frame().T
+    if isinstance(values, pd.DataFrame) and not isinstance(values.columns, pd.RangeIndex):
+        if strays := [column for column in values.columns if column not in names]:
+            raise ValueError(
+                f"{what} names {listing(strays)}; the parameters are {listing(names)}."
+            )
+        values = values.reindex(columns=names, fill_value=0.0)
+    matrix = np.atleast_2d(as_floats(values, what))
+    if matrix.ndim != 2 or matrix.shape[1] != len(names) or not np.isfinite(matrix).all():
+        raise ValueError(
+            f"{what} must be finite and have a column for each of the {len(names)} parameters "
+            f"({listing(names)}), but has shape {matrix.shape}."
+        )
+    return matrix
+
+
+def _parse(names: list[str], text: str) -> tuple[Array, Array]:
+    """Names can hold any character, so they are swapped for plain ones before patsy reads it."""
+    plain = {name: f"p{i}_" for i, name in enumerate(names)}
+    choices = "|".join(re.escape(name) for name in sorted(names, key=len, reverse=True))
+    swapped = re.sub(rf"(?<![\w.])({choices})(?![\w.])", lambda match: plain[match[1]], text)
+    try:
+        constraint = patsy.DesignInfo([f"p{i}_" for i in range(len(names))]).linear_constraint(
+            swapped
+        )
+    except patsy.PatsyError as error:
+        raise ValueError(
+            f"{text!r} cannot be read ({error.message}). Write linear expressions such as "
+            f"'b - a' or 'a = 0, b = 1' in the parameters {listing(names, 30)}."
+        ) from None
+    return constraint.coefs, constraint.constants.ravel()
+
+
+def _describe(names: list[str], matrix: Array) -> list[str]:
+    def one(weight: float, name: str) -> str:
+        size = "" if abs(weight) == 1 else f"{abs(weight):g}*"
+        return f" {'+' if weight > 0 else '-'} {size}{name}"
+
+    texts = ["".join(one(w, n) for w, n in zip(row, names, strict=True) if w) for row in matrix]
+    return [text[3:] if text.startswith(" +") else "-" + text[3:] for text in texts]

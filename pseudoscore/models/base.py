@@ -1,0 +1,197 @@
+"""What the package's models share: their constructors and the statsmodels model interface."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+import patsy
+from statsmodels.base.model import LikelihoodModel
+
+from ..analysis import Analysis, Description
+from ..engine.linalg import Array
+from ..engine.problem import Problem
+from ..exceptions import listing
+from ..frames import as_floats, as_frame, is_polars
+from .reading.arrays import read_arrays
+from .reading.formula import read_formula
+from .reading.records import read_records
+from .reading.sample import Layout, Sample
+from .results import CategoricalResults, Cells
+
+
+class CategoricalModel(LikelihoodModel, ABC):
+    """A model that the engine fits. Subclasses set `_problem` and `_basis`, then `_name`."""
+
+    _problem: Problem
+    _basis: Array  # the user's parameters are _basis @ the problem's
+    _terms: dict[str, list[str]]
+    _title: ClassVar[str]
+    nobs: float
+
+    def _name(self, response: str, params: list[str]) -> None:
+        if repeated := sorted({name for name in params if params.count(name) > 1}):
+            raise ValueError(f"Several parameters would be named {listing(repeated)}. Rename them.")
+        self.data.ynames, self.data.xnames = response, params
+
+    @abstractmethod
+    def _derivatives(self, params: Array) -> tuple[float, Array, Array]:
+        """Log-likelihood, gradient and Hessian, in the problem's coordinates."""
+
+    @abstractmethod
+    def _cells(self) -> Cells:
+        """The fit's observed and expected counts."""
+
+    @abstractmethod
+    def _notes(self) -> list[str]:
+        """The equation and whatever else a reader of the summary needs."""
+
+    def _analysis(self, describe: Any) -> Analysis:
+        return Analysis(self._problem, self.exog_names, self._basis, describe, self._terms)
+
+    def _description(self, facts: dict[str, str]) -> Description:
+        return Description(self._title, {"Response": self.endog_names, **facts}, self._notes())
+
+    def _checked(self, params: Any) -> Array:
+        values = as_floats(params, "params")
+        if values.shape != (len(self._basis),) or not np.isfinite(values).all():
+            raise ValueError(
+                f"params must be a finite value for each of {listing(self.exog_names)}."
+            )
+        return values
+
+    def _evaluate(self, params: Any) -> tuple[float, Array, Array]:
+        inverse = np.linalg.inv(self._basis)
+        with np.errstate(all="ignore"):
+            loglike, gradient, hessian = self._derivatives(inverse @ self._checked(params))
+            return loglike, gradient @ inverse, inverse.T @ hessian @ inverse
+
+    def loglike(self, params: Any) -> float:
+        """The log-likelihood, without the multinomial coefficient; -inf outside the model."""
+        return self._evaluate(params)[0]
+
+    def score(self, params: Any) -> Array:
+        """The gradient of `loglike`."""
+        return self._evaluate(params)[1]
+
+    def hessian(self, params: Any) -> Array:
+        """The matrix of second derivatives of `loglike`."""
+        return self._evaluate(params)[2]
+
+    def fit(self, *, disp: bool = False) -> CategoricalResults:
+        """Fit by maximum likelihood. `disp` is accepted as in statsmodels; nothing is printed."""
+        return CategoricalResults(self)
+
+    def conf_int(self, alpha: float = 0.05, **options: Any) -> pd.DataFrame:
+        """Fit the model and call `conf_int` on the results."""
+        return self.fit().conf_int(alpha, **options)
+
+
+class OrdinalModel(CategoricalModel):
+    """A model of ordered responses, read from arrays, a formula or a table."""
+
+    _layout: ClassVar[Layout]
+    _predictions: ClassVar[tuple[str, ...]]
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        *,
+        groups: Any = None,
+        time: Any = None,
+        freq_weights: Any = None,
+        levels: Any = None,
+        missing: str = "drop",
+    ) -> None:
+        sample = endog
+        if not isinstance(endog, Sample):
+            extra = {"groups": groups, "time": time, "freq_weights": freq_weights}
+            records = read_arrays(endog, exog, self._layout, extra)
+            sample = read_records(records, self._layout, levels, missing)
+        self._sample: Sample = sample
+        self._terms, self.nobs = sample.covariates.terms, float(sample.weights.sum())
+        self.levels = sample.levels[0] if self._layout.matched else sample.levels
+        names = self._build(sample)
+        super().__init__(sample.response, sample.covariates.matrix, hasconst=False)
+        self._name(sample.name, names)
+
+    @abstractmethod
+    def _build(self, sample: Sample) -> list[str]:
+        """Set up the problem and the basis, and return the parameters' names."""
+
+    @abstractmethod
+    def _predict(self, params: Array, exog: Array, index: pd.Index, which: str) -> Any:
+        """Predictions for rows of the design."""
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        *,
+        groups: Any = None,
+        time: Any = None,
+        freq_weights: Any = None,
+        levels: Any = None,
+        missing: str = "drop",
+        eval_env: int = 0,
+        **options: Any,
+    ) -> Self:
+        """Create the model from a patsy formula and a frame.
+
+        Parameters
+        ----------
+        formula : str
+            Wide, as in ``"before + after ~ occasion * arm"``, where ``occasion`` is a factor made
+            of the left-hand names; or long, as in ``"y ~ visit * arm"``.
+        data : DataFrame
+            From pandas or Polars, or a dict of columns.
+        groups, time : str or array_like, optional
+            For long data, each row's subject and occasion.
+        freq_weights : str or array_like, optional
+            How many subjects each row stands for.
+        levels : list, optional
+            The categories, lowest first.
+        missing : {"drop", "raise"}
+            Whether missing values are dropped, with a warning, or are an error.
+        eval_env : int
+            How many calls above this one to look for the formula's functions.
+        **options
+            Further arguments of the class, such as ``scores``.
+        """
+        environment = patsy.EvalEnvironment.capture(eval_env, reference=1)
+        extra = {"groups": groups, "time": time, "freq_weights": freq_weights}
+        records = read_formula(formula, data, environment, cls._layout, extra)
+        model = cls(read_records(records, cls._layout, levels, missing), **options)
+        model.formula = formula
+        return model
+
+    def _rows(self, exog: Any) -> tuple[Array, pd.Index]:
+        """The design and labels of new data, or of the fitted data."""
+        sample, names = self._sample, self._sample.covariates.names
+        if exog is None:
+            return sample.covariates.matrix[sample.shown], pd.Index(sample.shown_labels)
+        if sample.covariates.formula is not None:
+            return sample.covariates.formula.design(exog)
+        exog = as_frame(exog) if is_polars(exog) or isinstance(exog, dict) else exog
+        labelled = isinstance(exog, pd.DataFrame)
+        if labelled and not isinstance(exog.columns, pd.RangeIndex):
+            exog = exog.rename(columns=str)
+            if lacking := [name for name in names if name not in exog.columns]:
+                raise ValueError(f"exog lacks the design's column(s) {listing(lacking)}.")
+            exog = exog[names]
+        matrix = as_floats(exog, "exog")
+        matrix = (
+            matrix.reshape(-1, 1) if matrix.ndim < 2 and len(names) == 1 else np.atleast_2d(matrix)
+        )
+        if matrix.shape[1:] != (len(names),) or not np.isfinite(matrix).all():
+            raise ValueError(f"exog must be finite, with the design's columns: {listing(names)}.")
+        return matrix, exog.index if labelled else pd.RangeIndex(len(matrix))
+
+    def predict(self, params: Any, exog: Any = None, *, which: str | None = None) -> Any:
+        """Predictions at these parameters; see the results' `predict`."""
+        which = self._predictions[0] if which is None else which
+        if which not in self._predictions:
+            raise ValueError(f"which must be one of {listing(self._predictions)}, not {which!r}.")
+        return self._predict(self._checked(params), *self._rows(exog), which)

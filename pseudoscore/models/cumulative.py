@@ -1,0 +1,61 @@
+"""What the two cumulative logit models share: their tables, labels and predictions."""
+
+from itertools import pairwise
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from ..engine.linalg import Array
+from .base import OrdinalModel
+from .reading.levels import show
+from .reading.sample import occasion_effects
+from .reading.table import read_table, table_sample
+
+
+def order_note(levels: list[Any], name: str = "") -> str:
+    return f"Category order{name and ' of ' + name}: " + " < ".join(map(show, levels))
+
+
+class CumulativeLogitModel(OrdinalModel):
+    _equation: str
+
+    @classmethod
+    def from_table(cls, table: Any, *, levels: Any = None) -> Self:
+        """Create the model of a shift between occasions, each of which is an axis of the table.
+
+        Parameters
+        ----------
+        table : array_like, DataFrame or Series
+            Counts. Labelled axes are matched by name.
+        levels : list, optional
+            The categories, lowest first.
+        """
+        read = read_table(table, levels, matched=True)
+        effects = occasion_effects(np.arange(len(read.names)), read.names, intercept=False)
+        return cls(table_sample(read, cls._layout, effects))
+
+    @property
+    def _cuts(self) -> list[str]:
+        return [f"{show(low)}/{show(high)}" for low, high in pairwise(self.levels)]
+
+    def _notes(self) -> list[str]:
+        return [
+            f"Model: {self._equation}",
+            order_note(self.levels),
+            "A positive coefficient moves responses towards the lower categories.",
+        ]
+
+    def _cumulative(self, linear: Array, params: Array) -> Array:
+        return expit(linear)
+
+    def _predict(self, params: Array, exog: Array, index: pd.Index, which: str) -> pd.DataFrame:
+        cuts = len(self._cuts)
+        linear = params[:cuts] + (exog @ params[cuts : cuts + exog.shape[1]])[:, None]
+        if which == "linear":
+            return pd.DataFrame(linear, index, self._cuts)
+        below = expit(linear) if which == "conditional" else self._cumulative(linear, params)
+        if which == "cumprob":
+            return pd.DataFrame(below, index, self._cuts)
+        return pd.DataFrame(np.diff(below, prepend=0.0, append=1.0), index, self.levels)

@@ -1,0 +1,72 @@
+"""The marginal cumulative logit model."""
+
+import numpy as np
+import pandas as pd
+
+from ..engine.domain import Domain
+from ..engine.lagrange import TableModel
+from ..engine.tables import TableProblem
+from .cumulative import CumulativeLogitModel
+from .design import cumulative_basis, standardise
+from .links import cumulative_logits
+from .reading.sample import Layout, Sample
+from .tabulated import ConstrainedModel, tabulate, thin_patterns
+
+
+class MarginalCumulativeLogit(ConstrainedModel, CumulativeLogitModel):
+    """logit P(y_t <= j) = alpha_j + x_t' beta, with the association between occasions left free.
+
+    The parameters are the cut points, then beta. ``predict`` takes ``which="prob"``,
+    ``"cumprob"`` or ``"linear"``.
+
+    Parameters
+    ----------
+    endog : array_like
+        Responses: a column for each occasion, or one column with `groups` and `time`.
+    exog : array_like, optional
+        Covariates without a constant. With wide responses, (subjects, covariates) are added to
+        an effect of each later occasion, and (subjects, occasions, covariates) is the whole
+        design. With long responses it is the whole design.
+    groups, time, freq_weights, levels, missing
+        As in `from_formula`, but never a column's name.
+
+    Examples
+    --------
+    >>> import pseudoscore as ps
+    >>> results = ps.MarginalCumulativeLogit.from_table(ps.datasets.gss()).fit()
+    >>> results.conf_int(method="pseudo_score", cols="occasion").round(3)
+                                 0      1
+    occasion[T.health_care] -0.618  0.157
+    """
+
+    _title = "Marginal cumulative logit model"
+    _equation = "logit P(y_t <= j) = alpha_j + x_t'beta, with the association left free"
+    _layout = Layout(cut_points=True, occasions=(2, np.inf))
+    _predictions = ("prob", "cumprob", "linear")
+
+    def _build(self, sample: Sample) -> list[str]:
+        self._strata = strata = tabulate(sample)
+        patterns, occasions, width = strata.exog.shape
+        cuts, names = len(self._cuts), sample.covariates.names
+        mean, transform = standardise(strata.exog.reshape(patterns * occasions, width), names, True)
+        exog = np.empty((patterns, occasions, cuts, cuts + width))
+        exog[..., :cuts] = np.eye(cuts)
+        exog[..., cuts:] = ((strata.exog - mean) @ transform)[:, :, None]
+        link = cumulative_logits(cuts + 1, occasions)
+        model = TableModel.of(
+            link, np.ones((strata.counts.shape[1], 1)), exog.reshape(patterns, link.size, -1)
+        )
+        ordered = Domain(np.diff(np.eye(cuts, cuts + width), axis=0), np.zeros(cuts - 1))
+        self._problem = TableProblem(model, strata.counts[None], ordered)
+        self._basis, self._shape = cumulative_basis(cuts, mean, transform), strata.shape
+        remedy = "RandomInterceptCumulativeLogit or statsmodels' OrdinalGEE"
+        self._thin = thin_patterns(strata, link.size, remedy)
+        return self._cuts + names
+
+    @property
+    def patterns(self) -> pd.DataFrame:
+        """The covariates of each pattern, in the order of the fitted tables."""
+        return self._strata.frame(self._sample, by_occasion=True)
+
+    def _notes(self) -> list[str]:
+        return super()._notes() + ([self._thin] if self._thin else [])

@@ -1,0 +1,1 @@
+"""The random-intercept likelihood: its clusters, its quadrature and its response patterns."""

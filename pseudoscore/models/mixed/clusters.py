@@ -1,0 +1,40 @@
+"""Clusters with their equal rows merged, and equal clusters merged in turn."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...engine.linalg import Array
+from ...frames import row_codes
+
+
+@dataclass(frozen=True)
+class Clusters:
+    """Clusters that all have the same number of distinct covariate rows."""
+
+    exog: Array  # (clusters, rows, covariates)
+    counts: Array  # (clusters, rows, categories)
+    weights: Array  # (clusters,): how many clusters each one stands for
+
+
+def merge_clusters(
+    subject: Array, exog: Array, response: Array, row_weights: Array, weights: Array
+) -> list[Clusters]:
+    """From one row an observation; `weights` belong to the subjects."""
+    categories = response.max() + 1
+    kind, first = row_codes(exog)
+    keys, slot = np.unique(subject.astype(np.int64) * len(first) + kind, return_inverse=True)
+    counts = np.bincount(slot * categories + response, row_weights, len(keys) * categories)
+    counts = counts.reshape(-1, categories)
+    owner, kind = np.divmod(keys, len(first))
+    sizes = np.bincount(owner)
+    starts = np.cumsum(sizes) - sizes
+    merged = []
+    for size in np.unique(sizes[sizes > 0]):
+        members = np.flatnonzero(sizes == size)
+        slots = starts[members, None] + np.arange(size)
+        signature = np.c_[kind[slots], counts[slots].reshape(len(members), -1)]
+        _, example, same = np.unique(signature, axis=0, return_index=True, return_inverse=True)
+        slots, total = slots[example], np.bincount(same.ravel(), weights[members])
+        merged.append(Clusters(exog[first[kind[slots]]], counts[slots], total))
+    return merged

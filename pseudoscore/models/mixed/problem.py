@@ -1,0 +1,196 @@
+"""The random-intercept cumulative logit model as a problem for the engine.
+
+The likelihood is even in sigma, so the solver may cross 0 freely and the sign is put right
+afterwards. When no cluster contradicts a common ordering of its responses, the supremum is at
+sigma = inf; such fits are followed out to a sigma at which the gap no longer shows.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import gammaln, logit
+
+from ...engine.domain import Domain
+from ...engine.explicit import ExplicitFit, ExplicitProblem, scoring_step
+from ...engine.linalg import Array, dot, norm, quiet, transpose
+from ...engine.problem import FittedValues, Restriction
+from .clusters import Clusters
+from .likelihood import binary_terms, blocks, gap_terms, integrate
+from .patterns import Designs, can_enumerate, count_patterns, distinct_designs, pattern_blocks
+
+_NEAR_ZERO = 1e-4  # sigma's score and information vanish together at 0; their ratio is taken here
+_LEASH = 300.0
+_ENDLESS = 1e6
+
+
+class RandomInterceptProblem(ExplicitProblem):
+    stall = 1e-10
+
+    def __init__(self, groups: list[Clusters]) -> None:
+        self.groups, self.terms = groups, binary_terms(groups)
+        self.totals = sum(group.weights @ group.counts.sum(1) for group in groups) + np.zeros(1)
+        self.categories = len(self.totals)
+        self.size = self.categories + groups[0].exog.shape[-1]
+        self.fineness = 1
+        self.batch_size = 32
+        self.sigma_axis = np.eye(self.size)[-1]
+        ordered = np.diff(np.eye(self.categories - 1, self.size), axis=0)
+        self.domain = Domain(np.vstack([ordered, self.sigma_axis]), np.zeros(self.categories - 1))
+
+    def start(self) -> Array:
+        cuts = 1.2 * logit(np.cumsum(self.totals)[:-1] / self.totals.sum())
+        return np.r_[cuts, np.zeros(self.size - self.categories), 1.0][None]
+
+    def evaluate(self, member: Array, params: Array) -> tuple[Array, Array, Array]:
+        loglike, gradient, information = gap_terms(self.totals, params)
+        for terms in blocks(self.terms, len(params)):
+            clusters, slope, curvature = integrate(terms, params, self.fineness)
+            loglike, gradient = loglike + clusters @ terms.weights, gradient + slope
+            information = information + curvature
+        return loglike, gradient, information
+
+    def maximise(self) -> ExplicitFit:
+        fit = super().maximise()
+        # The accuracy check: halving the quadrature's step must not move the likelihood.
+        while self.fineness < 8:
+            self.fineness *= 2
+            finer = self.fit_at(fit.member, fit.params)
+            if abs(finer.loglike[0] - fit.loglike[0]) < 1e-8 + 1e-11 * abs(fit.loglike[0]):
+                self.fineness //= 2
+                break
+            fit = self.refit(Restriction.none(1, self.size), finer)
+        if fit.params[0, -1] < 0.05:
+            at_zero = self.refit(Restriction.of(self.sigma_axis[None, None], np.zeros((1, 1))), fit)
+            if at_zero.converged[0] and at_zero.loglike[0] > fit.loglike[0] - self.stall:
+                at_zero.params[0, -1] = 0.0
+                return at_zero
+        return fit
+
+    def advance(self, restriction: Restriction, start: ExplicitFit) -> ExplicitFit:
+        fit = super().advance(restriction, start)
+        return replace(fit, error=np.where(fit.params[:, -1] > _NEAR_ZERO, fit.error, np.inf))
+
+    def refit(self, restriction: Restriction, start: ExplicitFit) -> ExplicitFit:
+        sigma_free = ~restriction.matrix[..., -1].any(1)
+        leash = np.where(sigma_free, _LEASH * (1 + norm(restriction.value)), np.inf)
+        fit = self.climb(restriction, start, leash)
+        for i in np.flatnonzero(~fit.converged & (norm(fit.params) > leash)):
+            one = slice(i, i + 1)
+            fit.put(np.array([i]), self._follow_out(restriction.take(one), fit.take(one), leash[i]))
+        signs = np.where(fit.params[:, -1:] < 0, 1 - 2 * self.sigma_axis, 1.0)
+        return replace(
+            fit,
+            params=fit.params * signs,
+            converged=fit.converged & (sigma_free | (fit.params[:, -1] > -1e-9)),
+            gradient=fit.gradient * signs,
+            information=fit.information * signs[:, None, :] * signs[:, :, None],
+        )
+
+    def _follow_out(self, restriction: Restriction, fit: ExplicitFit, leash: float) -> ExplicitFit:
+        """Hold sigma at ever larger values for as long as the likelihood rises."""
+        matrix = np.concatenate([restriction.matrix, self.sigma_axis[None, None]], axis=1)
+        unleashed = np.full(1, np.inf)
+        while abs(fit.params[0, -1]) < 3 * _ENDLESS * leash / _LEASH:
+            pinned = Restriction.of(matrix, np.c_[restriction.value, 5 * fit.params[:, -1]])
+            further = self.climb(pinned, fit, unleashed)
+            if not (further.converged[0] and further.loglike[0] > fit.loglike[0] - 1e-8):
+                return self.climb(restriction, fit, unleashed)
+            fit = further
+        return replace(fit, converged=np.ones(1, bool))
+
+    @property
+    def endless(self) -> bool:
+        """Whether the estimate of sigma is infinite."""
+        return bool(self.full.params[0, -1] > _ENDLESS)
+
+    def challenge(self, restriction: Restriction, fit: ExplicitFit) -> ExplicitFit:
+        if self.regular(self.full.member, self.sigma_axis[None])[0]:
+            return fit
+        rival = self.refit(restriction, self.fit_at(fit.member, self.start()[fit.member]))
+        keep = ~rival.converged | fit.converged & (fit.loglike >= rival.loglike)
+        rival.put(keep, fit.take(keep))
+        return rival
+
+    def regular(self, member: Array, contrast: Array) -> Array:
+        return super().regular(member, contrast) & (not self.endless)
+
+    def recession(self, member: Array, contrast: Array) -> Array | None:
+        if not self.endless:
+            return None
+        # Only params / sigma is determined, so a ratio of 0 leaves both directions open.
+        return dot(contrast, self.full.params[0]) > -1e-4 * self.full.params[0, -1] * norm(contrast)
+
+    @cached_property
+    def designs(self) -> list[Designs]:
+        return distinct_designs(self.groups)
+
+    @cached_property
+    def pattern_count(self) -> int:
+        return count_patterns(self.designs, self.categories)
+
+    @cached_property
+    def enumerable(self) -> bool:
+        return can_enumerate(self.designs, self.categories)
+
+    def _patterns(self, params: Array, derivatives: bool = False) -> Iterator[tuple[Array, Array]]:
+        return pattern_blocks(self.designs, self.categories, params, self.fineness, derivatives)
+
+    def _expected_counts(self, params: Array) -> Iterator[Array]:
+        for weights, probs in self._patterns(params):
+            yield np.maximum(probs[:, :, 0] * weights[:, None], 0.0).reshape(len(params), -1)
+
+    @cached_property
+    def _full_counts(self) -> list[Array]:
+        vanishing = 100 * self.stall if not self.endless else 10 * self.totals.sum() / _ENDLESS
+        sound = self.regular(np.zeros(self.size, int), np.eye(self.size)).all()
+        return [
+            counts if sound else np.where(counts < min(vanishing, 1e-3), 0.0, counts)
+            for counts in self._expected_counts(self.full.params)
+        ]
+
+    def fitted_cells(self, fit: ExplicitFit) -> Iterator[FittedValues]:
+        for full, counts in zip(self._full_counts, self._expected_counts(fit.params), strict=True):
+            # Far below the quadrature's error a pattern's count is only noise.
+            yield FittedValues(
+                np.where(full < 1e-13, np.minimum(full, counts), full), counts, counts
+            )
+
+    def scoring_step(self, fit: ExplicitFit, matrix: Array) -> tuple[Array, Array]:
+        if not self.enumerable:
+            return super().scoring_step(fit, matrix)
+        params, gradient = fit.params.copy(), fit.gradient.copy()
+        zero = np.abs(params[:, -1]) < _NEAR_ZERO
+        params[zero, -1] = _NEAR_ZERO
+        tested = matrix[..., -1].any(1)
+        gradient[zero, -1] = -_NEAR_ZERO * fit.information[zero, -1, -1]
+        information = np.zeros_like(fit.information)
+        for i, one in enumerate(params):
+            for weights, probs in self._patterns(one[None], derivatives=True):
+                chance, slopes = probs[0, :, :1], probs[0, :, 1:]
+                precision = np.where(chance > 1e-250, weights[:, None, None] / chance, 0.0)
+                information[i] += ((slopes * precision) @ transpose(slopes)).sum(0)
+        # A nuisance sigma on its bound is not free to move, so it leaves the test.
+        held = zero & ~tested
+        information[held, -1, :-1] = information[held, :-1, -1] = 0.0
+        return scoring_step(gradient, information, matrix)
+
+    @quiet
+    def goodness_of_fit(self) -> tuple[float, float]:
+        """Pearson's statistic and the deviance, which need the observed patterns alone."""
+        params = self.full.params
+        gaps = np.r_[0.0, np.log(-np.expm1(-np.diff(params[0, : self.categories - 1]))), 0.0]
+        pearson = deviance = 0.0
+        for group in self.groups:
+            parts = blocks(binary_terms([group]), 1)
+            logs = np.concatenate([integrate(part, params, self.fineness)[0][0] for part in parts])
+            repeats = group.counts.sum(-1)
+            logs += (group.counts @ gaps + gammaln(repeats + 1)).sum(1)
+            logs -= gammaln(group.counts + 1).sum((1, 2))
+            design = np.c_[repeats, group.exog.reshape(len(logs), -1)]
+            same = np.unique(design, axis=0, return_inverse=True)[1].ravel()
+            log_ratio = np.log(group.weights / np.bincount(same, group.weights)[same]) - logs
+            pearson += group.weights @ np.expm1(log_ratio)
+            deviance += 2 * group.weights @ log_ratio
+        return max(float(pearson), 0.0), max(float(deviance), 0.0)

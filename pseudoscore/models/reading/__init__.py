@@ -1,0 +1,1 @@
+"""Tables, frames and arrays as people have them, read into one checked `Sample`."""

@@ -1,0 +1,107 @@
+"""Models that constrain the cell probabilities of one table in each covariate pattern."""
+
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+import pandas as pd
+
+from ..engine.inversion import restricted_fit
+from ..engine.lagrange import derivatives
+from ..engine.linalg import Array
+from ..engine.problem import Restriction
+from ..engine.tables import TableProblem
+from ..exceptions import SparseDataWarning, warn
+from ..frames import row_codes
+from .base import CategoricalModel
+from .reading.sample import Sample
+from .reading.table import check_cells
+from .results import Cells
+
+
+@dataclass(frozen=True)
+class Strata:
+    """A table for each covariate pattern."""
+
+    counts: Array  # (patterns, cells)
+    exog: Array  # (patterns, occasions, covariates)
+    shape: tuple[int, ...]
+    cell: Array  # each subject's place in counts.ravel()
+
+    def frame(self, sample: Sample, by_occasion: bool) -> pd.DataFrame:
+        names = sample.covariates.names
+        if not by_occasion:
+            return pd.DataFrame(self.exog[:, 0], columns=names).rename_axis("pattern")
+        levels = [range(len(self.exog)), sample.occasions]
+        index = pd.MultiIndex.from_product(levels, names=["pattern", "occasion"])
+        return pd.DataFrame(self.exog.reshape(len(index), -1), index, names)
+
+
+def tabulate(sample: Sample) -> Strata:
+    shape = tuple(len(levels) for levels in sample.levels)
+    sizes = " x ".join(map(str, shape))
+    check_cells(prod(shape), f"{len(shape)} responses with {sizes} categories")
+    responses, exog = sample.wide()
+    flat = exog.reshape(len(exog), -1)
+    if (flat == flat[0]).all():
+        pattern, first = np.zeros(len(flat), int), np.zeros(1, int)
+    else:
+        pattern, first = row_codes(flat)
+        order = np.lexsort(flat[first].T[::-1])
+        pattern, first = np.argsort(order)[pattern], first[order]
+    check_cells(
+        len(first) * prod(shape), f"{len(first):,} covariate patterns of {sizes} categories"
+    )
+    cell = pattern * prod(shape) + np.ravel_multi_index(tuple(responses.T), shape)
+    counts = np.bincount(cell, sample.weights, len(first) * prod(shape))
+    return Strata(counts.reshape(len(first), -1), exog[first], shape, cell)
+
+
+def thin_patterns(strata: Strata, rows: int, remedy: str) -> str | None:
+    """Warn, and return the text, if many subjects are in patterns too small for their tables.
+
+    Each pattern's table has free parameters of its own. With few subjects to a pattern their
+    number grows with the sample, and the estimates are biased however large that is.
+    """
+    sizes, enough = strata.counts.sum(1), max(5, 2 * rows)
+    thin = sizes < enough
+    if len(sizes) < 4 or sizes[thin].sum() < 0.2 * sizes.sum():
+        return None
+    text = (
+        f"{thin.sum()} of {len(sizes)} covariate patterns have fewer than {enough} subjects, and "
+        f"hold {sizes[thin].sum():g} of the {sizes.sum():g} subjects. This model fits a table to "
+        "each pattern, so with patterns this thin (as from a continuous covariate) its estimates "
+        f"and limits cannot be trusted. Group the covariate, or use {remedy}."
+    )
+    warn(text, SparseDataWarning)
+    return text
+
+
+class ConstrainedModel(CategoricalModel):
+    """The likelihood and the cells of a model whose problem is a `TableProblem`."""
+
+    _problem: TableProblem
+    _shape: tuple[int, ...]  # of one stratum's table
+
+    def _derivatives(self, params: Array) -> tuple[float, Array, Array]:
+        problem, size = self._problem, len(params)
+        undefined = np.full(size, np.nan), np.full((size, size), np.nan)
+        if not problem.domain.holds(params):
+            return -np.inf, *undefined
+        restriction = Restriction.of(np.eye(size)[None], params[None])
+        fit = problem.challenge(restriction, restricted_fit(problem, restriction, np.zeros(1, int)))
+        if not fit.converged[0]:
+            return np.nan, *undefined
+        gradient, hessian = derivatives(problem.model, fit.probs, fit.slack)
+        return float(fit.loglike[0]), gradient[0], hessian[0]
+
+    def _cells(self) -> Cells:
+        problem = self._problem
+        observed, fitted = problem.tables.counts[0], problem.fitted_counts(problem.full)[0]
+        strata, rows, size = problem.model.exog.shape
+        samples = problem.model.samples.shape[1]
+        shape = self._shape if strata == 1 else (strata, *self._shape)
+        df_resid = strata * (rows - samples) - size
+        fitted = np.where(problem.full.converged[0], fitted, np.nan)
+        free = observed.size - strata * samples - df_resid
+        return Cells.of(observed.reshape(shape), fitted.reshape(shape), df_resid, free)
