@@ -8,9 +8,6 @@ from .lagrange import TableModel, newton_step
 from .linalg import Array
 from .problem import Fit, Restriction
 
-# The count that stands in for 0 at the end of the path.
-FLOOR = 1e-11
-
 
 @dataclass(frozen=True)
 class TableFit(Fit):
@@ -23,11 +20,19 @@ class TableFit(Fit):
 
 @dataclass(frozen=True)
 class Tables:
-    """Counts (members, strata, cells), each cell's sample size, and what one subject weighs."""
+    counts: Array  # (members, strata, cells)
+    totals: Array  # the size of each cell's sample
+    unit: Array  # what one subject weighs: 1, unless the counts are fractions
+    floor: Array  # the count that stands in for 0 at the end of the path
 
-    counts: Array
-    totals: Array
-    unit: Array
+    @classmethod
+    def of(cls, counts: Array, samples: Array) -> "Tables":
+        totals = counts @ samples @ samples.T
+        unit = np.minimum(counts.sum((1, 2)) / (counts > 0).sum((1, 2)), 1.0)
+        # Where several empty cells could share a mass, only the floor says how. It must
+        # therefore stay well above the rounding error of the largest counts.
+        floor = np.clip(1e-13 * totals.max((1, 2)), 1e-10 * unit, 1e-7)
+        return cls(counts, totals, unit, floor)
 
 
 @dataclass(frozen=True)
@@ -35,14 +40,17 @@ class Pace:
     """How boldly to follow the path."""
 
     steps: int
-    shrink: float  # of the stand-in count, after a full step
+    shrink: float  # of the count in empty cells, after a full step
     keep: float  # the least share of a cell's probability that a step may leave
     longest: float  # the largest share of a Newton step to take while far from the path
+    shortest: float  # a step that is cut shorter than this ends the attempt
     stiffness: float  # the least curvature to assume while far from the path
 
 
-BOLD = Pace(steps=60, shrink=0.03, keep=0.01, longest=1.0, stiffness=0.3)
-CAREFUL = Pace(steps=400, shrink=0.3, keep=0.25, longest=0.5, stiffness=1.0)
+BOLD = Pace(steps=70, shrink=0.03, keep=0.01, longest=1.0, shortest=1e-9, stiffness=0.3)
+CAREFUL = Pace(steps=400, shrink=0.3, keep=0.25, longest=0.5, shortest=1e-12, stiffness=1.0)
+# From a neighbouring solution: quick, unless the set of cells that hold mass has to change.
+WARM = replace(BOLD, steps=15, shortest=0.02)
 
 
 def take_step(
@@ -53,38 +61,40 @@ def take_step(
     filler: Array,
     pace: Pace,
 ) -> tuple[TableFit, Array, Array]:
-    """One damped step with `filler` in empty cells, the share taken, and the counts it moves."""
+    """One damped step with `filler` in empty cells, the share taken, and the whole step."""
     counts, totals = tables.counts[fit.member], tables.totals[fit.member]
     weights = np.maximum(counts, filler[:, None, None])
     point = fit.probs, fit.slack, fit.params
-    least = np.clip(fit.motion, 1e-6, pace.stiffness)
+    least = np.minimum(fit.motion + 1e-6, pace.stiffness)
     step = newton_step(model, restriction, weights, point, least, 0.3 * np.sqrt(filler))
     growth = step.probs / fit.probs
     slack_growth = weights / (fit.probs * fit.slack) - 1 - growth
-    largest = np.abs(growth).max((1, 2))
-    share = np.minimum((1 - pace.keep) / np.maximum(-growth.min((1, 2)), 1e-300), 1.0)
-    share = np.minimum(share, 0.8 / np.abs(growth * (counts > 0)).max((1, 2)))
-    if pace.longest < 1:
-        share = np.where(largest > 0.9, np.minimum(share, pace.longest), share)
-        share = np.minimum(share, 3 / largest)
+    largest, share = np.abs(growth).max((1, 2)), np.ones(len(growth))
+    if not largest.max() < 0.7:
+        share = np.minimum((1 - pace.keep) / np.maximum(-growth.min((1, 2)), 1e-300), share)
+        share = np.minimum(share, 0.8 / np.abs(growth * (counts > 0)).max((1, 2)))
+        if pace.longest < 1:
+            share = np.where(largest > 0.9, np.minimum(share, pace.longest), share)
+            share = np.minimum(share, 3 / largest)
     cellwise = share[:, None, None]
     probs = fit.probs + cellwise * step.probs
     slack = fit.slack * np.maximum(1 + cellwise * slack_growth, pace.keep)
+    slack = np.maximum(slack, 0.1 * weights / probs)  # a pair far below the path would jam
+
     # Newton's error is about the square of its step, once no cell changes by much.
-    relative = np.maximum(largest, np.abs(slack_growth).max((1, 2)))
-    length = np.sqrt((totals * growth * step.probs).sum((1, 2)) / tables.unit[fit.member])
-    error = np.where((relative < 0.05) & ~step.saddle, 3 * length * relative, np.inf)
-    new = TableFit(
-        fit.member,
-        fit.params + share[:, None] * step.params,
-        (counts * np.log(probs)).sum((1, 2)),
-        (error < 1e-9) & (relative < 1e-2),
-        error,
-        probs,
-        slack,
-        relative,
-    )
-    return new, share, np.abs(step.probs) * totals
+    motion, squares = np.maximum(largest, np.abs(slack_growth).max((1, 2))), growth * step.probs
+    unit = tables.unit[fit.member]
+    length = np.sqrt((totals * squares).sum((1, 2)) / unit)
+    error = np.where((motion < 0.4) & ~step.saddle, 3 * length * motion, np.inf)
+    # Mass shared among empty cells keeps trembling with rounding error, at no gain in likelihood.
+    trembling = (error < 1e-3) & (motion > 0.3 * fit.motion) & (motion < 0.05)
+    if trembling.any():
+        error = np.where(trembling & ((fit.slack * squares).sum((1, 2)) < 1e-15 * unit), 0.0, error)
+    loglike = (counts * np.log(probs)).sum((1, 2))
+    params = fit.params + share[:, None] * step.params
+    converged = (error < 1e-8) & (motion < 1e-2)
+    new = TableFit(fit.member, params, loglike, converged, error, probs, slack, motion)
+    return new, share, step.probs
 
 
 def follow_path(
@@ -97,18 +107,21 @@ def follow_path(
 ) -> TableFit:
     """Step until the filler is down to the floor and the fit has stopped moving."""
     result = replace(start, converged=np.zeros(len(start), bool)).copy()
-    index, fit, floor = np.arange(len(start)), start, FLOOR * tables.unit[start.member]
+    index, fit, floor = np.arange(len(start)), start, tables.floor[start.member]
     still = np.zeros(len(start))
-    for _ in range(pace.steps):
+    for number in range(pace.steps):
         before = fit.probs
         fit, share, moved = take_step(model, tables, restriction, fit, filler, pace)
-        # Rounding can keep cells at the level of the filler moving for ever, to no effect.
-        noise = 1e-9 * fit.probs * tables.totals[fit.member] + 300 * floor[:, None, None]
-        still = (still + 1) * (moved < noise).all((1, 2))
-        done = (fit.converged | (still > 7)) & (filler <= floor)
-        on_path = (share > 0.9) & ((fit.probs / before).max((1, 2)) < 3) | (still > 2)
-        filler = np.where(on_path, np.maximum(filler * pace.shrink, floor), filler)
-        going = ~done & (share > 1e-12)
+        # Rounding can keep cells at the level of the floor moving for ever, to no effect.
+        if number > 5:
+            noise = 1e-9 * fit.probs + 300 * floor[:, None, None] / tables.totals[fit.member]
+            still = (still + 1) * (np.abs(moved) < noise).all((1, 2))
+        arrived = filler <= floor
+        done = (fit.converged | (still > 7)) & arrived
+        if not arrived.all():
+            on_path = (share > 0.9) & ((fit.probs / before).max((1, 2)) < 3) | (still > 2)
+            filler = np.where(on_path, np.maximum(filler * pace.shrink, floor), filler)
+        going = ~done & (share > pace.shortest)
         if not going.all():
             result.put(index[done], fit.take(done))
             result.converged[index[done]] = True

@@ -10,7 +10,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .linalg import Array, dot, eigen, inverse, matvec, norm, transpose, vecmat
+from .factors import definite_inverse, eigen, inverse
+from .linalg import Array, dot, matvec, norm, transpose, vecmat
 from .problem import Fit, Problem, Restriction
 
 _STEPS = 300
@@ -70,7 +71,7 @@ class ExplicitProblem(Problem[ExplicitFit]):
     def advance(self, restriction: Restriction, start: ExplicitFit) -> ExplicitFit:
         free, shortfall = restriction.free, restriction.shortfall(start.params)
         slope = vecmat(start.gradient - matvec(start.information, shortfall), free)
-        reduced = inverse(transpose(free) @ start.information @ free)
+        reduced = definite_inverse(transpose(free) @ start.information @ free)
         fit = self.fit_at(
             start.member, start.params + shortfall + matvec(free, matvec(reduced, slope))
         )

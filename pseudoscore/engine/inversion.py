@@ -36,9 +36,11 @@ def unbounded(problem: Problem, member: Array, contrast: Array) -> Array:
 @quiet
 def estimates(problem: Problem, member: Array, contrast: Array) -> Array:
     """Each contrast's estimate: +-inf where it diverges, NaN where the data say nothing of it."""
+    value = dot(contrast, problem.full.params[member])
+    if problem.regular(member, contrast).all():
+        return value
     both = unbounded(problem, np.tile(member, 2), np.concatenate([-contrast, contrast]))
     down, up = both.reshape(2, -1)
-    value = dot(contrast, problem.full.params[member])
     # A search that never ran off along an open side found the likelihood flat, not rising.
     flat = (np.where(up, value, -value) < 3 * norm(contrast)) & (up | down)
     if flat.any() and problem.recession(member[:1], contrast[:1]) is None:

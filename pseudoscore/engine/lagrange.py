@@ -18,7 +18,8 @@ from typing import Any
 
 import numpy as np
 
-from .linalg import Array, eigen, inverse, matvec, orthogonalise, transpose, vecmat
+from .factors import definite_inverse, eigen, inverse, orthogonalise
+from .linalg import Array, identity, matvec, transpose, vecmat
 from .links import Link
 from .problem import Restriction
 
@@ -67,17 +68,16 @@ def frame_at(model: TableModel, probs: Array, slack: Array, complete: bool = Fal
     scaled = np.empty((*probs.shape, rows))
     scaled[..., :count], scaled[..., count:] = model.samples, gradients
     scaled *= spread[..., None]
-    basis, triangle = np.linalg.qr(scaled, "complete") if complete else orthogonalise(scaled)
+    basis, weights = orthogonalise(scaled, complete)
     values = np.concatenate([probs @ model.samples - 1, values], axis=-1)
-    return Frame(spread, basis, transpose(inverse(triangle[..., :rows, :])), values)
+    return Frame(spread, basis, transpose(weights), values)
 
 
 def whitened_design(frame: Frame, exog: Array) -> tuple[Array, Array]:
     """Q (batch, strata * rows, params) and L, with L L' the inverse of the information."""
     design = frame.whitener @ exog
     batch, strata, rows, size = design.shape
-    axes, triangle = orthogonalise(design.reshape(batch, strata * rows, size))
-    return axes, inverse(triangle)
+    return orthogonalise(design.reshape(batch, strata * rows, size))
 
 
 def _multipliers(frame: Frame, slack: Array) -> Array:
@@ -93,16 +93,23 @@ def _multipliers(frame: Frame, slack: Array) -> Array:
 def _hessian(model: TableModel, frame: Frame, probs: Array, slack: Array) -> Array:
     weights = _multipliers(frame, slack)[..., model.samples.shape[1] :]
     bend = model.link.curvature(probs, weights, frame.spread[..., None] * frame.basis)
-    return bend + np.eye(bend.shape[-1])
+    return bend + identity(bend.shape[-1])
 
 
-def _reflected_inverse(hessian: Array, least: Array, push: Array) -> tuple[Array, Array, Array]:
+def _reflected_inverse(hessian: Array, least: Array, push: Array) -> tuple[Array, Any, Any]:
     """The inverse of |H|, a nudge along its negative directions, and whether there are any."""
-    values, vectors = eigen(hessian)
-    sizes = np.maximum(np.abs(values), least)
-    negative = values < _SADDLE - 1e-14 * sizes.max(-1, keepdims=True, initial=0.0)
-    nudge = matvec(vectors, negative * push / np.sqrt(sizes))
-    return (vectors / sizes[..., None, :]) @ transpose(vectors), nudge, negative.any(-1)
+    result = definite_inverse(hessian)
+    weak = ~(np.einsum("...ij,...ij", result, result) * least**2 < 1)
+    if not weak.any():
+        return result, 0.0, weak
+    values, vectors = eigen(hessian[weak])
+    sizes = np.maximum(np.abs(values), np.broadcast_to(least, weak.shape)[weak, None])
+    negative = values < _SADDLE - 1e-14 * sizes.max(-1, keepdims=True)
+    nudge, saddle = np.zeros(result.shape[:-1]), np.zeros_like(weak)
+    push = np.broadcast_to(push, weak.shape)[weak, None]
+    nudge[weak], saddle[weak] = matvec(vectors, negative * push / np.sqrt(sizes)), negative.any(-1)
+    result[weak] = (vectors / sizes[..., None, :]) @ transpose(vectors)
+    return result, nudge, saddle
 
 
 def newton_step(
@@ -138,16 +145,14 @@ def newton_step(
         outer, drive = hessian[..., :rows, :rows], along[..., :rows]
         if not link.flat_fibres:
             inner, nudge, bent = _reflected_inverse(
-                hessian[..., rows:, rows:], least[:, None, None], push[:, None, None]
+                hessian[..., rows:, rows:], least[:, None], push[:, None]
             )
             cross, saddle = hessian[..., rows:, :rows], bent.any(-1)
             coupling, free = inner @ cross, matvec(inner, along[..., rows:])
             outer, drive = outer - transpose(cross) @ coupling, drive - vecmat(free, cross)
         pull = drive - matvec(outer, forced)
         bent_axes = (outer @ axes.reshape(batch, strata, rows, -1)).reshape(axes.shape)
-        reduced, lift, bent = _reflected_inverse(
-            transpose(axes) @ bent_axes, least[:, None], push[:, None]
-        )
+        reduced, lift, bent = _reflected_inverse(transpose(axes) @ bent_axes, least, push)
         move = matvec(reduced, vecmat(pull.reshape(batch, -1), axes)) + lift
         normal = forced + matvec(axes, move).reshape(forced.shape)
         saddle = saddle | bent

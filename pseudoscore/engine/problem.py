@@ -14,7 +14,8 @@ from typing import Generic, Self, TypeVar
 import numpy as np
 
 from .domain import Domain
-from .linalg import Array, inverse, matvec, norm, quiet, transpose, vecmat
+from .factors import orthogonalise
+from .linalg import Array, matvec, norm, quiet, transpose, vecmat
 
 
 @dataclass(frozen=True)
@@ -54,13 +55,13 @@ class Restriction(Batch):
     def of(cls, matrix: Array, value: Array) -> "Restriction":
         """From matrices (batch, rows, params) of full row rank, and values (batch, rows)."""
         rows = matrix.shape[1]
-        basis, triangle = np.linalg.qr(transpose(matrix), mode="complete")
-        right_inverse = basis[..., :rows] @ transpose(inverse(triangle[:, :rows]))
+        basis, weights = orthogonalise(transpose(matrix), complete=True)
+        right_inverse = basis[..., :rows] @ transpose(weights)
         return cls(matrix, value, basis[..., rows:], right_inverse)
 
     @classmethod
     def none(cls, batch: int, size: int) -> "Restriction":
-        free = np.broadcast_to(np.eye(size), (batch, size, size))
+        free = np.eye(size)[None].repeat(batch, axis=0)
         return cls(free[:, :0], np.empty((batch, 0)), free, free[..., :0])
 
     def at(self, value: Array) -> "Restriction":
@@ -102,6 +103,7 @@ class Problem(ABC, Generic[F]):
 
     size: int
     domain: Domain = Domain()
+    sensitivity: float = 0.1  # how far a limit can move for each unit of a fit's `error`
     batch_size: int = 4096  # how many fits to hold at once
 
     @abstractmethod

@@ -1,7 +1,7 @@
 """The quick way to an end point: move the null value and the nuisance parameters together.
 
 Each pass takes one step of the restricted fit and one secant step of the null value, starting
-from the Wald limit (Venzon and Moolgavkar, 1988, for any statistic). The result is trusted only
+from the Wald limit (Venzon and Moolgavkar's idea, for any statistic). The result is trusted only
 while the square root of the statistic stays close to a straight line, so that the crossing is
 the first one. Everything else is left to `walking`.
 """
@@ -14,8 +14,9 @@ from .search import Ends, Rays, Status
 from .statistics import Statistic
 
 _PASSES = 14
-_TOLERANCE = 2e-6  # on the last correction, which is itself right to about a tenth
-_BEND = 1.8  # how far the limit may lie from Wald's, as a ratio of distances
+_TOLERANCE = 3e-7  # in standard errors
+_ROUGH = 0.3  # a fit this far from its maximum says nothing of the statistic
+_BEND = np.log(1.8)  # how far the limit may lie from Wald's, as a log ratio of distances
 
 
 def shoot(problem: Problem, statistic: Statistic, rays: Rays, standard_error: Array) -> Ends:
@@ -24,21 +25,27 @@ def shoot(problem: Problem, statistic: Statistic, rays: Rays, standard_error: Ar
     restriction, fit = rays.restriction(), problem.full.take(rays.member)
     origin, target, wald = rays.origin, rays.target, rays.target * standard_error
     # The logs of the distance over Wald's, and of the root over its target: slope near 1.
-    position = last_position = last_miss = np.zeros(len(rays))
-    slope = np.ones(len(rays))
-    for number in range(_PASSES):
+    position = np.zeros(len(rays))
+    last_position = last_miss = slope = np.full(len(rays), np.nan)
+    for _ in range(_PASSES):
         restriction = restriction.at((origin + wald * np.exp(position))[:, None])
         fit = problem.advance(restriction, fit)
-        miss = np.log(np.sqrt(statistic(problem, restriction, fit)) / target)
-        if number == 0:
-            slope = 1 + np.clip(miss, -0.3, 0.5)  # exact to first order in the bend
-        else:
-            secant = (miss - last_miss) / (position - last_position)
-            slope = np.where((secant > 0.4) & (secant < 2.5), secant, slope)
-        last_position, last_miss, position = position, miss, position - miss / slope
-        straight = np.abs(position) < np.log(_BEND)
-        done = straight & (np.maximum(np.abs(miss) * target, fit.error) < _TOLERANCE)
-        going = straight & ~done
+        sound = fit.error < _ROUGH
+        if not (sound | np.isnan(fit.error)).any():
+            continue
+        miss = np.log(statistic(problem, restriction, fit) / target**2) / 2
+        secant = (miss - last_miss) / (position - last_position)
+        # Without a secant, take the root to be a parabola through the estimate.
+        guess = np.where(np.isnan(slope), (1 + miss - position).clip(0.7, 1.5), slope)
+        slope = np.where(np.abs(secant - guess) < 0.3, secant, guess)
+        doubt = np.where(slope == guess, 0.3, np.abs(slope - guess) + 0.005)
+        last_position, last_miss = position, np.where(sound, miss, np.nan)
+        position = np.where(sound, position - miss / slope, position)
+        slope = np.where(sound, slope, np.nan)
+        going = (np.abs(position) < _BEND) & ~np.isnan(fit.error) & ~(slope < 0.35)
+        error = np.abs(miss) * target * doubt + fit.error * problem.sensitivity
+        done = going & (error < _TOLERANCE)
+        going &= ~done
         if going.all():
             continue
         ends.record(index[done], (origin + wald * np.exp(position))[done], Status.FOUND)

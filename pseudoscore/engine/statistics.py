@@ -8,7 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .linalg import Array, dot, quadratic_form
+from .factors import quadratic_form
+from .linalg import Array, dot
 from .problem import Fit, Problem, Restriction
 
 Statistic = Callable[[Problem, Restriction, Fit], Array]

@@ -1,19 +1,17 @@
 """Multinomial tables under link(p) = X params, as a problem for the engine."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from .barrier import BOLD, CAREFUL, FLOOR, TableFit, Tables, follow_path, take_step
+from .barrier import BOLD, CAREFUL, WARM, TableFit, Tables, follow_path, take_step
 from .domain import Domain
 from .lagrange import TableModel, frame_at, whitened_design
 from .linalg import Array, matvec, norm, quiet, transpose, vecmat
 from .problem import FittedValues, Problem, Restriction
 
 _WORKING_NUMBERS = 1_000_000  # in the largest array of one batch
-_WARM = replace(BOLD, steps=12)
 
 
 class TableProblem(Problem[TableFit]):
@@ -23,10 +21,8 @@ class TableProblem(Problem[TableFit]):
         self.model, self.domain = model, domain or Domain()
         strata, rows, self.size = model.exog.shape
         cells = counts.shape[-1]
-        occupied = (counts > 0).sum((1, 2))
-        unit = np.minimum(counts.sum((1, 2)) / occupied, 1.0)
-        self.tables = Tables(counts, counts @ model.samples @ model.samples.T, unit)
-        self.sparse = counts.min((1, 2)) < 0.1 * unit
+        self.tables = Tables.of(counts, model.samples)
+        self.sparse = counts.min((1, 2)) < 0.1 * self.tables.unit
         width = max(rows, self.size) if model.link.flat_fibres else cells
         self.batch_size = max(1, _WORKING_NUMBERS // (strata * cells * width))
 
@@ -35,7 +31,7 @@ class TableProblem(Problem[TableFit]):
         samples = self.model.samples
         unit = self.tables.unit[member]
         filler = weight * np.minimum(counts.mean((1, 2)), unit)
-        filler = np.where(self.sparse[member], filler, FLOOR * unit)
+        filler = np.where(self.sparse[member], filler, self.tables.floor[member])
         return self._start(member, np.maximum(counts, filler[:, None, None]), samples), filler
 
     def _start(self, member: Array, weights: Array, samples: Array) -> TableFit:
@@ -48,7 +44,7 @@ class TableProblem(Problem[TableFit]):
         )
 
     def _fit_afresh(self, restriction: Restriction, member: Array, near: Array) -> TableFit:
-        start = self._smoothed(member, near, 0.2)
+        start = self._smoothed(member, near, 0.05)
         fit = follow_path(self.model, self.tables, restriction, *start, BOLD)
         hard = np.flatnonzero(~fit.converged)
         if len(hard):
@@ -71,8 +67,8 @@ class TableProblem(Problem[TableFit]):
         return TableFit.join(parts)
 
     def refit(self, restriction: Restriction, start: TableFit) -> TableFit:
-        floor = FLOOR * self.tables.unit[start.member]
-        fit = follow_path(self.model, self.tables, restriction, start, floor, _WARM)
+        floor = self.tables.floor[start.member]
+        fit = follow_path(self.model, self.tables, restriction, start, floor, WARM)
         hard = np.flatnonzero(~fit.converged)
         if len(hard):
             member = start.member[hard]
@@ -81,8 +77,10 @@ class TableProblem(Problem[TableFit]):
         return fit
 
     def advance(self, restriction: Restriction, start: TableFit) -> TableFit:
-        floor = FLOOR * self.tables.unit[start.member]
-        return take_step(self.model, self.tables, restriction, start, floor, BOLD)[0]
+        floor = self.tables.floor[start.member]
+        fit, share, _ = take_step(self.model, self.tables, restriction, start, floor, WARM)
+        fit.error[~(share > WARM.shortest)] = np.nan
+        return fit
 
     def covariance_root(self, fit: TableFit) -> Array:
         """From the expected information, X' W^-1 X."""
@@ -104,14 +102,16 @@ class TableProblem(Problem[TableFit]):
     def fitted_counts(self, fit: TableFit) -> Array:
         """Expected counts, with 0 in the cells that only the stand-in count keeps positive."""
         fitted = fit.probs * self.tables.totals[fit.member]
-        vanishing = fitted < 1e3 * FLOOR * self.tables.unit[fit.member, None, None]
+        if not self.sparse.any():
+            return fitted
+        vanishing = fitted < 1e3 * self.tables.floor[fit.member, None, None]
         return np.where(vanishing & (self.tables.counts[fit.member] == 0), 0.0, fitted)
 
     @cached_property
     def _full_counts(self) -> tuple[Array, Array]:
-        """The full fit's counts, and the cells where they may be vanishing like sqrt(FLOOR)."""
+        """The full fit's counts, and the cells where they may be vanishing like sqrt(floor)."""
         fitted = self.fitted_counts(self.full)
-        faint = fitted < 10 * np.sqrt(FLOOR) * self.tables.unit[:, None, None]
+        faint = fitted < 5 * np.sqrt(self.tables.floor * self.tables.unit)[:, None, None]
         return fitted, faint & (self.tables.counts == 0)
 
     def fitted_cells(self, fit: TableFit) -> Iterator[FittedValues]:

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..analysis import Analysis
 from ..engine import inversion
-from ..engine.linalg import Array, matvec, quadratic_form, quiet, transpose
+from ..engine.factors import quadratic_form
+from ..engine.linalg import Array, matvec, quiet, transpose
 from ..exceptions import ConvergenceWarning, warn
 from .dispatch import analysis_of
 from .estimates import estimate
@@ -93,7 +94,7 @@ def hypothesis_test(
     >>> import pseudoscore as ps
     >>> results = ps.MarginalCumulativeLogit.from_table(ps.datasets.gss()).fit()
     >>> print(ps.hypothesis_test(results, "occasion"))
-    score test: chi2(1) = 1.377, p = 0.2406
+    score test: chi2(1) = 1.388, p = 0.2387
     """
     analysis = analysis_of(results)
     test = Test.of(analysis, method, lambda_, design_effect, alternative)

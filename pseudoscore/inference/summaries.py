@@ -117,10 +117,11 @@ def summary(
     >>> import pseudoscore as ps
     >>> results = ps.GlobalOddsRatio.from_table(ps.datasets.gss()).fit()
     >>> print(ps.summary(results).tables[1])
-    ====================================================================
-                      coef  std err     chi2    P>chi2  [0.025  0.975]
-    --------------------------------------------------------------------
-    log_odds_ratio  1.1812   0.3177  ...
+    ==================================================================
+                     coef   std err    chi2    P>chi2   [0.025  0.975]
+    ------------------------------------------------------------------
+    log_odds_ratio  1.1812   0.3177  12.7946  0.000348  0.5385  1.8094
+    ==================================================================
     """
     analysis = analysis_of(results)
     test = Test.of(analysis, method, lambda_, design_effect, alternative)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..engine.factors import orthogonalise
 from ..engine.linalg import Array, independent_columns
 from ..exceptions import listing
 
@@ -18,7 +19,7 @@ def standardise(matrix: Array, names: list[str], centre: bool) -> tuple[Array, A
         raise ValueError(f"Several covariates are named {listing(repeated)}. Rename them.")
     if not names and not centre:
         raise ValueError("The model has no terms. Give it at least an intercept.")
-    columns = np.c_[np.ones((len(matrix), int(centre))), matrix]
+    columns = np.hstack([np.ones((len(matrix), int(centre))), matrix])
     keep = independent_columns(columns)[int(centre) :]
     if not keep.all():
         aliased = [name for name, kept in zip(names, keep, strict=True) if not kept]
@@ -27,9 +28,8 @@ def standardise(matrix: Array, names: list[str], centre: bool) -> tuple[Array, A
             f"The term(s) {listing(aliased)} are aliased: in these data each is a linear "
             f"combination of the terms before it{constant}, so it is not identified. Remove it."
         )
-    mean = matrix.mean(0) * centre
-    triangle = np.linalg.qr(matrix - mean, mode="r") if names else np.empty((0, 0))
-    return mean, np.linalg.inv(triangle) * np.sqrt(len(matrix))
+    mean = matrix.sum(0) * (centre / len(matrix))
+    return mean, orthogonalise(matrix - mean)[1] * np.sqrt(len(matrix))
 
 
 def cumulative_basis(cuts: int, mean: Array, transform: Array, extra: int = 0) -> Array:

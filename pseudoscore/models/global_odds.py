@@ -88,7 +88,8 @@ class GlobalOddsRatio(ConstrainedModel, OrdinalModel):
         )
         self._shape = strata.shape
         remedy = "statsmodels' OrdinalGEE or RandomInterceptCumulativeLogit"
-        self._thin = thin_patterns(strata, sum(strata.shape) - 1, remedy)
+        # Free margins bias the estimate by about sqrt(patterns / subjects in each) / 2 errors.
+        self._thin = thin_patterns(strata, max(2 * sum(strata.shape) - 2, patterns), remedy)
         return names
 
     @property

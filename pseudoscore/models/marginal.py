@@ -60,7 +60,7 @@ class MarginalCumulativeLogit(ConstrainedModel, CumulativeLogitModel):
         self._problem = TableProblem(model, strata.counts[None], ordered)
         self._basis, self._shape = cumulative_basis(cuts, mean, transform), strata.shape
         remedy = "RandomInterceptCumulativeLogit or statsmodels' OrdinalGEE"
-        self._thin = thin_patterns(strata, link.size, remedy)
+        self._thin = thin_patterns(strata, 2 * link.size + 2, remedy)
         return self._cuts + names
 
     @property

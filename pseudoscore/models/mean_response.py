@@ -67,7 +67,7 @@ class MeanResponse(ConstrainedModel, OrdinalModel):
     >>> import pseudoscore as ps
     >>> ps.MeanResponse.from_table(ps.datasets.gss()).conf_int(method="pseudo_score").round(3)
                      0      1
-    Intercept    1.130  1.839
+    Intercept    1.120  1.839
     environment  0.143  0.475
     """
 
@@ -143,7 +143,7 @@ class MeanResponse(ConstrainedModel, OrdinalModel):
         self._problem = TableProblem(model, strata.counts[None], within)
         self._basis, self._shape = unit * transform, strata.shape
         remedy = "statsmodels' OLS or GEE on the scores with a robust covariance, or OrderedModel"
-        self._thin = thin_patterns(strata, occasions, remedy)
+        self._thin = thin_patterns(strata, 3 * occasions + 3, remedy)
         return names
 
     @property

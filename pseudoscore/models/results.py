@@ -98,7 +98,8 @@ class CategoricalResults(LikelihoodModelResults):
             "AIC, BIC": f"{self.aic:.2f}, {self.bic:.2f}",
         }
         for name, (statistic, df, pvalue) in self.goodness_of_fit().iterrows():
-            facts[name] = f"{statistic:.4f} on {df:.6g} df" + (f", p = {pvalue:.4f}" if df else "")
+            facts[name] = f"{statistic:.4f} on {df:.6g} df"
+            facts[name] += "" if np.isnan(pvalue) else f", p = {pvalue:.4f}"
         if not self.converged:
             facts["Converged"] = "no"
         return self.model._description(facts)
@@ -109,6 +110,21 @@ class CategoricalResults(LikelihoodModelResults):
         if args or any(value is not None for value in kwargs.values()):
             return covariance
         return pd.DataFrame(covariance, self.params.index, self.params.index)
+
+    def _plain(self) -> LikelihoodModelResults:
+        """statsmodels' Wald tests need the parameters as an array."""
+        params, covariance = self.params.to_numpy(), self.normalized_cov_params
+        plain = LikelihoodModelResults(self.model, params, covariance, use_t=False)
+        plain.df_resid, plain.cov_type = self.df_resid, "nonrobust"
+        return plain
+
+    def t_test(self, *args: Any, **kwargs: Any) -> Any:
+        """statsmodels' Wald test of each contrast."""
+        return self._plain().t_test(*args, **kwargs)
+
+    def wald_test(self, *args: Any, **kwargs: Any) -> Any:
+        """statsmodels' joint Wald test."""
+        return self._plain().wald_test(*args, **kwargs)
 
     @cached_property
     def bse(self) -> pd.Series:

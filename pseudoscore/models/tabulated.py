@@ -1,11 +1,13 @@
 """Models that constrain the cell probabilities of one table in each covariate pattern."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import prod
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..analysis import Analysis
 from ..engine.inversion import restricted_fit
 from ..engine.lagrange import derivatives
 from ..engine.linalg import Array
@@ -57,13 +59,13 @@ def tabulate(sample: Sample) -> Strata:
     return Strata(counts.reshape(len(first), -1), exog[first], shape, cell)
 
 
-def thin_patterns(strata: Strata, rows: int, remedy: str) -> str | None:
+def thin_patterns(strata: Strata, enough: int, remedy: str) -> str | None:
     """Warn, and return the text, if many subjects are in patterns too small for their tables.
 
     Each pattern's table has free parameters of its own. With few subjects to a pattern their
     number grows with the sample, and the estimates are biased however large that is.
     """
-    sizes, enough = strata.counts.sum(1), max(5, 2 * rows)
+    sizes = strata.counts.sum(1)
     thin = sizes < enough
     if len(sizes) < 4 or sizes[thin].sum() < 0.2 * sizes.sum():
         return None
@@ -82,6 +84,24 @@ class ConstrainedModel(CategoricalModel):
 
     _problem: TableProblem
     _shape: tuple[int, ...]  # of one stratum's table
+
+    def _analysis(self, describe: Any) -> Analysis:
+        return replace(super()._analysis(describe), caution=self._caution)
+
+    def _caution(self, method: str, contrasts: Array) -> str | None:
+        counts = self._problem.tables.counts
+        if method not in ("pseudo_score", "power_divergence") or counts.size < max(
+            50, 2 * self.nobs
+        ):
+            return None
+        filled = self._problem.fitted_counts(self._problem.full)[counts == 0]
+        if filled.sum() < 1:
+            return None
+        return (
+            f"The table has {counts.size:,} cells for {self.nobs:g} subjects, and the fit puts "
+            f"{filled.sum():.1f} subjects in empty cells. The {method} statistic soars when one "
+            "of those cells empties, so its intervals can be far too short. Use method='score'."
+        )
 
     def _derivatives(self, params: Array) -> tuple[float, Array, Array]:
         problem, size = self._problem, len(params)

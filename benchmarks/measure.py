@@ -1,0 +1,77 @@
+"""Timing, peak memory, and the rows of the report."""
+
+import time
+import tracemalloc
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Row:
+    """A ratio that should be at least (or at most) `required`."""
+
+    work: str
+    beside: str
+    ratio: float
+    required: float | None
+    at_least: bool
+    detail: str
+
+    @property
+    def met(self) -> bool:
+        if self.required is None:
+            return True
+        return self.ratio >= self.required if self.at_least else self.ratio <= self.required
+
+    def __str__(self) -> str:
+        unit = "times faster" if self.at_least else "times as much"
+        required = "" if self.required is None else f"{self.required:g}"
+        verdict = "" if self.met else " **short**"
+        ratio = f"{self.ratio:,.0f}" if self.ratio >= 20 else f"{self.ratio:.2g}"
+        cells = self.work, self.beside, f"{ratio} {unit}{verdict}", required, self.detail
+        return f"| {' | '.join(cells)} |"
+
+
+HEADER = "| work | beside | ratio | required | measured |\n| --- | --- | --- | --- | --- |"
+
+
+def timed(work: Callable[[], Any], budget: float = 1.5) -> tuple[float, Any]:
+    """The median time of as many runs as fit in the budget, and the result."""
+    times: list[float] = []
+    while sum(times) < budget and len(times) < 300:
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+    return float(np.median(times)), result
+
+
+def peak_memory(work: Callable[[], Any]) -> float:
+    """The most bytes held at once by what the work allocates."""
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def seconds(value: float) -> str:
+    if value < 1e-3:
+        return f"{value * 1e6:.3g} µs"
+    return f"{value * 1e3:.3g} ms" if value < 1 else f"{value:.3g} s"
+
+
+def faster(work: str, beside: str, ours: float, theirs: float, required: float | None) -> Row:
+    return Row(work, beside, theirs / ours, required, True, f"{seconds(ours)}, {seconds(theirs)}")
+
+
+def share(work: str, beside: str, ours: float, theirs: float, required: float | None) -> Row:
+    return Row(work, beside, ours / theirs, required, False, f"{seconds(ours)}, {seconds(theirs)}")
+
+
+def check_same(ours: Any, theirs: Any, tolerance: float) -> None:
+    """A comparison counts only if both sides give the same numbers."""
+    np.testing.assert_allclose(np.ravel(ours), np.ravel(theirs), rtol=0, atol=tolerance)

@@ -1,0 +1,31 @@
+"""The constrained table models beside SLSQP inside brentq."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import pseudoscore as ps
+from tests.references import slsqp
+
+from .measure import Row, check_same, faster, timed
+
+TABLE = ps.datasets.gss().to_numpy()
+# The baseline is given a tight bracket, about three standard errors.
+MODELS = [
+    (ps.MarginalCumulativeLogit, slsqp.marginal_shifts, 0.6, 30),
+    (ps.GlobalOddsRatio, slsqp.global_log_odds, 1.0, 20),
+    (ps.MeanResponse, slsqp.mean_steps, 0.26, 20),
+]
+
+
+def _interval(model: Any) -> Any:
+    return model.from_table(TABLE).fit().conf_int(method="pseudo_score", cols=-1)
+
+
+def rows() -> Iterator[Row]:
+    for model, effects, reach, required in MODELS:
+        ours, limits = timed(partial(_interval, model))
+        theirs, reference = timed(partial(slsqp.interval, TABLE, effects, reach))
+        check_same(limits, reference, 1e-6)
+        work = f"fit and one pseudo-score interval, 3×3 `{model.__name__}`"
+        yield faster(work, "SLSQP inside `brentq`", ours, theirs, required)

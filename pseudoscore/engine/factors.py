@@ -1,0 +1,140 @@
+"""Factorisations of stacks of small matrices, where one bad member must not sink the rest.
+
+NumPy's stacked routines are slow at both extremes: their set-up outweighs the arithmetic for a
+handful of matrices, and they call LAPACK once a matrix for thousands of tiny ones. So a few
+matrices go straight to LAPACK, and many tiny ones are worked on all at once, entry by entry.
+"""
+
+from math import prod
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .linalg import Array, identity, transpose
+
+_FEW = 4
+_MANY = 150
+_TINY = 10
+
+
+def _count(matrices: Array) -> int:
+    return prod(matrices.shape[:-2])
+
+
+def _entrywise(matrices: Array) -> bool:
+    return _count(matrices) >= _MANY and matrices.shape[-1] <= _TINY
+
+
+def _stack_last(matrices: Array) -> Array:
+    """A copy (columns, rows, stack)."""
+    return matrices.reshape(-1, *matrices.shape[-2:]).T.copy()
+
+
+def _stack_first(matrices: Array, like: Array) -> Array:
+    return np.ascontiguousarray(matrices.T).reshape(*like.shape[:-2], *matrices.shape[1::-1])
+
+
+def inverse(matrices: Array) -> Array:
+    """Inverses, with NaN for a singular member."""
+    if matrices.shape[-1] <= 1:
+        return 1 / matrices
+    try:
+        return np.linalg.inv(matrices)
+    except np.linalg.LinAlgError:
+        singular = ~(np.abs(np.linalg.slogdet(matrices)[1]) < np.inf)[..., None, None]
+        regular = np.where(singular, np.eye(matrices.shape[-1]), matrices)
+        return np.where(singular, np.nan, np.linalg.inv(regular))
+
+
+def orthogonalise(matrices: Array, complete: bool = False) -> tuple[Array, Array]:
+    """Q and the inverse of R, from QR factors; Q is square if `complete`."""
+    rows, columns = matrices.shape[-2:]
+    if columns == 0 and not complete:
+        return matrices, matrices[..., :0, :]
+    if columns == 1 and not complete:
+        scale = (transpose(matrices) @ matrices) ** -0.5
+        return matrices * scale, scale
+    if _count(matrices) <= _FEW and columns:
+        return _by_lapack(matrices, rows if complete else columns)
+    if _entrywise(matrices) and not complete and rows <= 8 * _TINY:
+        return _by_gram_schmidt(matrices)
+    basis, triangle = np.linalg.qr(matrices, "complete" if complete else "reduced")
+    return basis, inverse(triangle[..., :columns, :])
+
+
+def _by_lapack(matrices: Array, width: int) -> tuple[Array, Array]:
+    stack, (rows, columns) = matrices.shape[:-2], matrices.shape[-2:]
+    flat = matrices.reshape(-1, rows, columns)
+    bases, inverses = np.zeros((len(flat), rows, width)), np.empty((len(flat), columns, columns))
+    for i, matrix in enumerate(flat):
+        packed, scalars, _, _ = lapack.dgeqrf(matrix)
+        solution, singular = lapack.dtrtrs(packed[:columns], identity(columns))
+        inverses[i] = np.nan if singular else solution
+        bases[i, :, :columns] = packed
+        bases[i] = lapack.dorgqr(bases[i], scalars)[0]
+    return bases.reshape(*stack, rows, width), inverses.reshape(*stack, columns, columns)
+
+
+def _by_gram_schmidt(matrices: Array) -> tuple[Array, Array]:
+    """Projecting twice keeps Q orthogonal to rounding error."""
+    basis = _stack_last(matrices)
+    columns, _, count = basis.shape
+    weights = np.zeros((columns, columns, count))  # of the original columns, in each new one
+    for j, column in enumerate(basis):
+        weights[j, j] = 1.0
+        for _ in range(2 if j else 0):
+            overlap = np.einsum("irb,rb->ib", basis[:j], column)
+            column -= np.einsum("irb,ib->rb", basis[:j], overlap)
+            weights[j, :j] -= np.einsum("irb,ib->rb", weights[:j, :j], overlap)
+        scale = np.einsum("rb,rb->b", column, column) ** -0.5
+        column *= scale
+        weights[j] *= scale
+    return _stack_first(basis, matrices), _stack_first(weights, matrices)
+
+
+def eigen(matrices: Array) -> tuple[Array, Array]:
+    """Eigenvalues and vectors of symmetric matrices, with NaN values for a non-finite member."""
+    if matrices.shape[-1] <= 1:
+        return matrices.diagonal(0, -2, -1), np.ones_like(matrices)
+    finite = np.isfinite(matrices)
+    if finite.all():
+        return np.linalg.eigh(matrices)
+    values, vectors = np.linalg.eigh(np.where(finite, matrices, 0.0))
+    return np.where(np.expand_dims(finite.all(axis=(-1, -2)), -1), values, np.nan), vectors
+
+
+def definite_inverse(matrices: Array) -> Array:
+    """Inverses of symmetric matrices, with NaN for those that are not positive definite."""
+    size = matrices.shape[-1]
+    if size <= 1:
+        return np.where(matrices > 0, 1 / matrices, np.nan)
+    if _count(matrices) <= _FEW:
+        flat = matrices.reshape(-1, size, size)
+        result = np.empty(flat.shape)
+        for i, matrix in enumerate(flat):
+            _, solution, failed = lapack.dposv(matrix, identity(size))
+            result[i] = np.nan if failed else solution
+        return result.reshape(matrices.shape)
+    if _entrywise(matrices):
+        swept = _stack_last(matrices)
+        for j in range(size):
+            pivot = np.where(swept[j, j] > 0, swept[j, j], np.nan)
+            row = swept[j] / pivot
+            swept -= swept[j][:, None] * row
+            swept[j], swept[:, j], swept[j, j] = row, row, -1 / pivot
+        return -_stack_first(swept, matrices)
+    try:
+        np.linalg.cholesky(matrices)
+        return inverse(matrices)
+    except np.linalg.LinAlgError:
+        return np.where(eigen(matrices)[0][..., :1, None] > 0, inverse(matrices), np.nan)
+
+
+def quadratic_form(vectors: Array, covariances: Array) -> Array:
+    """v' C^-1 v, or NaN where C is not positive definite."""
+    spread = np.sqrt(covariances.diagonal(0, -2, -1))
+    standard = np.where(vectors == 0, 0.0, vectors / spread)
+    if vectors.shape[-1] == 1:
+        return standard[..., 0] ** 2
+    precision = definite_inverse(covariances / (spread[..., None] * spread[..., None, :]))
+    return np.einsum("...i,...ij,...j", standard, precision, standard)
