@@ -6,7 +6,7 @@ import sys
 
 from .measure import HEADER
 
-GROUPS = ["tables"]
+GROUPS = ["regression", "tables", "ordinal"]
 
 
 def main() -> int:

@@ -39,13 +39,19 @@ HEADER = "| work | beside | ratio | required | measured |\n| --- | --- | --- | -
 
 
 def timed(work: Callable[[], Any], budget: float = 1.5) -> tuple[float, Any]:
-    """The median time of as many runs as fit in the budget, and the result."""
+    """The least time of as many runs as fit in the budget, and the result."""
     times: list[float] = []
     while sum(times) < budget and len(times) < 300:
         start = time.perf_counter()
         result = work()
         times.append(time.perf_counter() - start)
-    return float(np.median(times)), result
+    return min(times), result
+
+
+def side_by_side(ours: Callable[[], Any], theirs: Callable[[], Any]) -> tuple[float, float]:
+    """Their least times, taken in turns so that both meet the same load on the machine."""
+    rounds = [(timed(ours, 0.15)[0], timed(theirs, 0.15)[0]) for _ in range(5)]
+    return min(one for one, _ in rounds), min(other for _, other in rounds)
 
 
 def peak_memory(work: Callable[[], Any]) -> float:
@@ -70,6 +76,16 @@ def faster(work: str, beside: str, ours: float, theirs: float, required: float |
 
 def share(work: str, beside: str, ours: float, theirs: float, required: float | None) -> Row:
     return Row(work, beside, ours / theirs, required, False, f"{seconds(ours)}, {seconds(theirs)}")
+
+
+def growth(work: str, unit: str, few: Callable[[], Any], many: Callable[[], Any]) -> list[Row]:
+    """Time and memory at ten times the size; near linear means at most 15 times as much."""
+    beside, small, large = f"a tenth of the {unit}", peak_memory(few), peak_memory(many)
+    detail = f"{large / 1e6:.3g} MB, {small / 1e6:.3g} MB"
+    return [
+        share(work, beside, timed(many)[0], timed(few)[0], 15),
+        Row("their memory", beside, large / small, 15, False, detail),
+    ]
 
 
 def check_same(ours: Any, theirs: Any, tolerance: float) -> None:

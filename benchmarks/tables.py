@@ -7,7 +7,7 @@ from typing import Any
 import pseudoscore as ps
 from tests.references import slsqp
 
-from .measure import Row, check_same, faster, timed
+from .measure import Row, check_same, faster, side_by_side
 
 TABLE = ps.datasets.gss().to_numpy()
 # The baseline is given a tight bracket, about three standard errors.
@@ -24,8 +24,11 @@ def _interval(model: Any) -> Any:
 
 def rows() -> Iterator[Row]:
     for model, effects, reach, required in MODELS:
-        ours, limits = timed(partial(_interval, model))
-        theirs, reference = timed(partial(slsqp.interval, TABLE, effects, reach))
-        check_same(limits, reference, 1e-6)
+        package, baseline = (
+            partial(_interval, model),
+            partial(slsqp.interval, TABLE, effects, reach),
+        )
+        check_same(package(), baseline(), 1e-6)
+        ours, theirs = side_by_side(package, baseline)
         work = f"fit and one pseudo-score interval, 3×3 `{model.__name__}`"
         yield faster(work, "SLSQP inside `brentq`", ours, theirs, required)

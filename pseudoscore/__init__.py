@@ -9,8 +9,10 @@ from .exceptions import (
     PseudoscoreWarning,
     SparseDataWarning,
 )
+from .inference.curves import conf_region, profile
 from .inference.hypotheses import hypothesis_test
 from .inference.intervals import conf_int
+from .inference.predictions import conf_pred
 from .inference.summaries import compare, summary, summary_frame
 from .models.global_odds import GlobalOddsRatio
 from .models.marginal import MarginalCumulativeLogit
@@ -32,8 +34,11 @@ __all__ = [
     "SparseDataWarning",
     "compare",
     "conf_int",
+    "conf_pred",
+    "conf_region",
     "datasets",
     "hypothesis_test",
+    "profile",
     "summary",
     "summary_frame",
 ]

@@ -2,9 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
-from .engine.linalg import Array
+import numpy as np
+import pandas as pd
+
+from .engine.linalg import Array, transpose
 from .engine.problem import Problem
+from .engine.shear import Functions
 
 LIKELIHOOD_METHODS = ("wald", "profile", "score", "pseudo_score", "power_divergence")
 
@@ -16,6 +21,37 @@ class Description:
     title: str
     facts: dict[str, str]
     notes: list[str]
+
+
+@dataclass(frozen=True)
+class Reported:
+    """The estimates and covariance that the user has already seen, for Wald's method to match."""
+
+    params: Array
+    covariance: Array
+
+
+@dataclass(frozen=True)
+class Predictions:
+    """Fitted means, as an increasing function `mean` of matrix @ params + shift.
+
+    Where that is not linear, `curved` holds the true functions of the problem's parameters and
+    the directions that `ShearedProblem` needs.
+    """
+
+    index: pd.Index
+    matrix: Array
+    shift: Array
+    mean: Callable[[Array], Array]
+    curved: tuple[Functions, Array] | None = None
+
+
+def as_labelled(values: Array, labels: list[Any], whole: bool) -> Any:
+    return pd.DataFrame(values, index=as_index(labels))
+
+
+def as_index(labels: list[Any]) -> pd.Index:
+    return pd.Index(labels, tupleize_cols=all(isinstance(label, tuple) for label in labels))
 
 
 @dataclass(frozen=True)
@@ -33,3 +69,25 @@ class Analysis:
     # Bounds that Wald limits keep to as well, by the parameter's position.
     floors: dict[int, float] = field(default_factory=dict)
     df_resid: float | None = None  # for an F reference; None for chi-squared
+    aliases: Array | None = None  # columns: changes of the parameters that change no fitted value
+    dispersions: tuple[int, ...] = ()  # the parameters that no fitted mean depends on
+    reported: Reported | None = None
+    labels: list[Any] | None = None  # what results call the parameters, if not their names
+    # Limits in the form of the results' own conf_int, from their labels and whether that is all.
+    package: Callable[[Array, list[Any], bool], Any] = as_labelled
+    # From new data, an offset and an exposure, each of which may be None.
+    predictions: Callable[[Any, Any, Any], Predictions] | None = None
+
+    def covariance(self, matrix: Array) -> Array:
+        """Of the estimates of matrix @ params, for one matrix or a stack."""
+        if self.reported is not None:
+            return matrix @ self.reported.covariance @ transpose(matrix)
+        loading = matrix @ self.basis @ self.problem.root[0]
+        return loading @ transpose(loading)
+
+    def estimable(self, matrix: Array) -> Array:
+        """Whether aliasing spares each contrast."""
+        if self.aliases is None or not self.aliases.size:
+            return np.ones(matrix.shape[:-1], bool)
+        size = np.abs(matrix) @ np.abs(self.aliases)
+        return (np.abs(matrix @ self.aliases) <= 1e-7 * size).all(-1)

@@ -91,3 +91,28 @@ def row_codes(matrix: Array) -> tuple[Array, Array]:
         values, distinct = pd.factorize(column + 0.0)  # which turns -0.0 into 0.0
         codes = pd.factorize(codes * len(distinct) + values)[0]
     return codes, np.unique(codes, return_index=True)[1]
+
+
+def design_of(exog: Any, names: list[str]) -> tuple[Array, pd.Index]:
+    """New rows of a design with these columns, matched by name if they have names."""
+    exog = as_frame(exog) if is_polars(exog) or isinstance(exog, dict) else exog
+    labelled = isinstance(exog, pd.DataFrame)
+    if labelled and not isinstance(exog.columns, pd.RangeIndex):
+        exog = exog.rename(columns=str)
+        if lacking := [name for name in names if name not in exog.columns]:
+            raise ValueError(f"The new data lack the design's column(s) {listing(lacking)}.")
+        exog = exog[names]
+    matrix = as_floats(exog, "The new data")
+    matrix = matrix.reshape(-1, 1) if matrix.ndim < 2 and len(names) == 1 else np.atleast_2d(matrix)
+    if matrix.shape[1:] != (len(names),) or not np.isfinite(matrix).all():
+        raise ValueError(
+            f"The new data must be finite, with the design's columns: {listing(names)}."
+        )
+    return matrix, exog.index if labelled else pd.RangeIndex(len(matrix))
+
+
+def by_category(index: pd.Index, categories: list[Any], name: str) -> pd.MultiIndex:
+    """The index with an inner level added."""
+    outer = index.repeat(len(categories))
+    levels = [outer.get_level_values(i) for i in range(outer.nlevels)]
+    return pd.MultiIndex.from_arrays([*levels, categories * len(index)], names=[*index.names, name])

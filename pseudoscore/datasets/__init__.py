@@ -5,7 +5,7 @@ from importlib.resources import files
 import numpy as np
 import pandas as pd
 
-__all__ = ["crossover", "gss", "insomnia", "wine"]
+__all__ = ["budworm", "crossover", "endometrial", "gss", "insomnia", "wine"]
 
 
 def _square(counts: list[list[int]], levels: list[str], rows: str, columns: str) -> pd.DataFrame:
@@ -57,6 +57,23 @@ def insomnia() -> pd.DataFrame:
             "n": np.ravel(counts),
         }
     )
+
+
+def endometrial() -> pd.DataFrame:
+    """Histology grade (HG) of 79 endometrial cancers, with three risk factors.
+
+    Every patient with neovasculation (NV) has a high grade, so the data are separated. PI is the
+    pulsatility index and EH the endometrium's height. Source: Heinze and Schemper (2002).
+    """
+    return _read("endometrial")
+
+
+def budworm() -> pd.DataFrame:
+    """Deaths among batches of 20 moths, by sex and log dose of insecticide.
+
+    Source: Collett (1991).
+    """
+    return _read("budworm")
 
 
 def wine() -> pd.DataFrame:

@@ -47,7 +47,18 @@ class Domain:
         room = np.minimum(self.supremum(contrasts) - values, self.supremum(-contrasts) + values)
         return np.minimum(room / norm(contrasts), 1.0)
 
+    def interior_point(self) -> Array:
+        """A point well inside, or NaN if there is none."""
+        size = self.matrix.shape[1]
+        deepest = self._deepest(np.empty((0, size)), np.empty(0))
+        return np.full(size, np.nan) if deepest is None else deepest[:-1]
+
     def _slack(self, matrix: Array, value: Array) -> float:
+        deepest = self._deepest(matrix, value)
+        return -np.inf if deepest is None else deepest[-1]
+
+    def _deepest(self, matrix: Array, value: Array) -> Array | None:
+        """The parameters with the most slack, and then that slack."""
         size, lengths = matrix.shape[1], norm(matrix)
         best = linprog(
             np.r_[np.zeros(size), -1.0],
@@ -57,4 +68,4 @@ class Domain:
             value / lengths,
             bounds=[(None, None)] * size + [(None, 1.0)],
         )
-        return -np.inf if best.fun is None else -best.fun
+        return best.x

@@ -10,11 +10,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .factors import definite_inverse, eigen, inverse
-from .linalg import Array, dot, matvec, norm, transpose, vecmat
+from .factors import definite_inverse, eigen, solve
+from .linalg import Array, dot, identity, matvec, norm, transpose, vecmat
 from .problem import Fit, Problem, Restriction
 
 _STEPS = 300
+_APPROACH = 40  # steps in which to reach the restriction
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,10 @@ class ExplicitProblem(Problem[ExplicitFit]):
     # Twice the gain that Newton's method still promises, below which slow progress means a
     # supremum at infinity or noise in the derivatives.
     stall = 1e-11
+    noise = 0.0  # rounding error in the log-likelihood, beyond that of its own size
+    # Whether `advance` should spare the information, and update the full fit's instead.
+    frugal = False
+    floored: int | None = None  # a coordinate that cannot be negative, but can be 0
 
     @abstractmethod
     def start(self) -> Array:
@@ -44,9 +49,31 @@ class ExplicitProblem(Problem[ExplicitFit]):
     def evaluate(self, member: Array, params: Array) -> tuple[Array, Array, Array]:
         """Log-likelihood, gradient and observed information; -inf or NaN outside the domain."""
 
+    def slope(self, member: Array, params: Array) -> tuple[Array, Array]:
+        """Log-likelihood and gradient alone."""
+        return self.evaluate(member, params)[:2]
+
     def score_information(self, fit: ExplicitFit) -> Array:
         """The information for the score test: the expected, wherever a model has it."""
-        return fit.information
+        return self.evaluate(fit.member, fit.params)[2] if self.frugal else fit.information
+
+    def moved(self, params: Array, step: Array, restriction: Restriction) -> Array:
+        """Where a step leads; a model may bend it in coordinates that are left free."""
+        params = params + step
+        if self.floored is not None:
+            params[:, self.floored] = np.maximum(params[:, self.floored], 0.0)
+        return params
+
+    def held(self, fit: ExplicitFit, information: Array, matrix: Array) -> tuple[Array, Array]:
+        """The gradient and information, without a free coordinate that presses on its floor."""
+        if (axis := self.floored) is None:
+            return fit.gradient, information
+        pressing = (fit.params[:, axis] <= 0) & (fit.gradient[:, axis] <= 0)
+        pressing &= ~matrix[..., axis].any(1)
+        gradient, information = fit.gradient.copy(), information.copy()
+        gradient[pressing, axis] = information[pressing, axis] = information[pressing, :, axis] = 0
+        information[pressing, axis, axis] = 1.0
+        return gradient, information
 
     def fit_at(self, member: Array, params: Array) -> ExplicitFit:
         loglike, gradient, information = self.evaluate(member, params)
@@ -62,21 +89,25 @@ class ExplicitProblem(Problem[ExplicitFit]):
         return ExplicitFit.join(parts)
 
     def covariance_root(self, fit: ExplicitFit) -> Array:
-        values, vectors = eigen(fit.information)
-        return vectors / np.sqrt(_positive(values))[:, None, :]
+        return inverse_root(fit.information)
 
     def scoring_step(self, fit: ExplicitFit, matrix: Array) -> tuple[Array, Array]:
-        return scoring_step(fit.gradient, self.score_information(fit), matrix)
+        return scoring_step(*self.held(fit, self.score_information(fit), matrix), matrix)
 
     def advance(self, restriction: Restriction, start: ExplicitFit) -> ExplicitFit:
         free, shortfall = restriction.free, restriction.shortfall(start.params)
         slope = vecmat(start.gradient - matvec(start.information, shortfall), free)
         reduced = definite_inverse(transpose(free) @ start.information @ free)
-        fit = self.fit_at(
-            start.member, start.params + shortfall + matvec(free, matvec(reduced, slope))
-        )
-        slope = vecmat(fit.gradient, free)
-        return replace(fit, error=np.sqrt(dot(slope, matvec(reduced, slope))))
+        step = shortfall + matvec(free, matvec(reduced, slope))
+        member, params = start.member, start.params + step
+        if self.frugal:
+            loglike, gradient = self.slope(member, params)
+            information = _updated(start.information, step, start.gradient - gradient)
+        else:
+            loglike, gradient, information = self.evaluate(member, params)
+        slope = vecmat(gradient, free)
+        error = np.sqrt(dot(slope, matvec(reduced, slope))) + 0 * loglike
+        return ExplicitFit(member, params, loglike, error < 0, error, gradient, information)
 
     def refit(self, restriction: Restriction, start: ExplicitFit) -> ExplicitFit:
         return self.climb(restriction, start, np.full(len(start), np.inf))
@@ -87,13 +118,15 @@ class ExplicitProblem(Problem[ExplicitFit]):
         fit, index = result.copy(), np.arange(len(start))
         radius = 2 + norm(start.params) / 2
         share, promised = np.ones(len(start)), np.full(len(start), np.inf)
-        for _ in range(_STEPS):
+        for number in range(_STEPS):
             shortfall = restriction.shortfall(fit.params)
             arrived = norm(shortfall) <= 1e-13 * (1 + norm(fit.params))
-            step, promise = _newton(restriction, fit, share[:, None] * shortfall, radius)
+            shape = self.held(fit, fit.information, restriction.matrix)
+            step, promise = _newton(restriction.free, *shape, share[:, None] * shortfall, radius)
             stalled = (promise < self.stall) & (promise > 0.05 * promised)
             done = arrived & ((promise < 1e-17) | stalled)
-            lost = np.isnan(promise) | (radius < 1e-13) | (share < 1e-13)
+            lost = np.isnan(promise) | (radius < 1e-13) | (share < 1e-9)
+            lost |= ~arrived & (number > _APPROACH)
             going = ~(done | lost | arrived & (norm(fit.params) > leash))
             if not going.all():
                 finished = replace(fit, converged=done, error=np.sqrt(promise))
@@ -103,9 +136,9 @@ class ExplicitProblem(Problem[ExplicitFit]):
                 fit, restriction = fit.take(going), restriction.take(going)
                 state = index, radius, share, step, promise, arrived, leash
                 index, radius, share, step, promise, arrived, leash = (x[going] for x in state)
-            trial = self.fit_at(fit.member, fit.params + step)
+            trial = self.fit_at(fit.member, self.moved(fit.params, step, restriction))
             forecast = dot(step, fit.gradient - matvec(fit.information, step) / 2)
-            noise = 1e-13 * np.abs(fit.loglike) + 100 * self.stall
+            noise = 1e-13 * np.abs(fit.loglike) + 100 * self.stall + self.noise
             # On the way to the restriction the likelihood must fall, but not off a cliff.
             least = np.where(arrived, 0.01 * forecast - noise, 3 * np.minimum(forecast, 0) - 10)
             good = trial.loglike - fit.loglike >= least
@@ -119,13 +152,12 @@ class ExplicitProblem(Problem[ExplicitFit]):
 
 
 def _newton(
-    restriction: Restriction, fit: ExplicitFit, move: Array, radius: Array
+    free: Array, gradient: Array, information: Array, move: Array, radius: Array
 ) -> tuple[Array, Array]:
     """The step that includes `move`, and the Newton decrement of the free parameters."""
-    free = restriction.free
-    values, vectors = eigen(transpose(free) @ fit.information @ free)
+    values, vectors = eigen(transpose(free) @ information @ free)
     axes = free @ vectors
-    slope = vecmat(fit.gradient - matvec(fit.information, move), axes)
+    slope = vecmat(gradient - matvec(information, move), axes)
     sizes = _positive(values)
     saddle = values < -1e-7 * sizes.max(-1, keepdims=True, initial=0.0) - 1e-7
     free_step = slope / sizes
@@ -135,10 +167,30 @@ def _newton(
     return move + matvec(axes, np.clip(free_step + saddle * nudge, -reach, reach)), promise
 
 
+def _updated(information: Array, step: Array, fall: Array) -> Array:
+    """The BFGS update, from the gradient's fall over a step that is more than rounding error."""
+    expected = matvec(information, step)
+    before, after = dot(step, expected), dot(step, fall)
+    usable = (before > 1e-12) & (after > 0.1 * before)
+    change = fall[:, None] * (fall / after[:, None])[..., None]
+    change -= expected[:, None] * (expected / before[:, None])[..., None]
+    return information + np.where(usable[:, None, None], change, 0.0)
+
+
+def inverse_root(information: Array) -> Array:
+    values, vectors = eigen(information)
+    return vectors / np.sqrt(_positive(values))[:, None, :]
+
+
 def scoring_step(gradient: Array, information: Array, matrix: Array) -> tuple[Array, Array]:
-    """R I^-1 u and R I^-1 R', with directions that have lost all their information held still."""
+    """R I^-1 u and R I^-1 R'."""
+    loading = solve_rows(information, matrix)
+    return matvec(loading, gradient), loading @ transpose(matrix)
+
+
+def solve_rows(information: Array, matrix: Array) -> Array:
+    """R I^-1, with directions that have lost all their information held still."""
     scale = 1 / np.sqrt(np.abs(information.diagonal(0, 1, 2)) + 1e-200)
     balanced = information * scale[:, None, :] * scale[:, :, None]
-    loading = (matrix * scale[:, None, :]) @ inverse(balanced + 1e-14 * np.eye(scale.shape[1]))
-    loading = loading * scale[:, None, :]
-    return matvec(loading, gradient), loading @ transpose(matrix)
+    balanced += 1e-15 * identity(scale.shape[1])
+    return transpose(solve(balanced, transpose(matrix * scale[:, None, :]))) * scale[:, None, :]

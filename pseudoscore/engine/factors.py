@@ -36,14 +36,22 @@ def _stack_first(matrices: Array, like: Array) -> Array:
 
 def inverse(matrices: Array) -> Array:
     """Inverses, with NaN for a singular member."""
-    if matrices.shape[-1] <= 1:
-        return 1 / matrices
+    size = matrices.shape[-1]
+    return (
+        1 / matrices
+        if size <= 1
+        else solve(matrices, np.broadcast_to(identity(size), matrices.shape))
+    )
+
+
+def solve(matrices: Array, sides: Array) -> Array:
+    """Unlike a product with the inverse, this keeps its error to the nearly singular directions."""
     try:
-        return np.linalg.inv(matrices)
+        return np.linalg.solve(matrices, sides)
     except np.linalg.LinAlgError:
         singular = ~(np.abs(np.linalg.slogdet(matrices)[1]) < np.inf)[..., None, None]
         regular = np.where(singular, np.eye(matrices.shape[-1]), matrices)
-        return np.where(singular, np.nan, np.linalg.inv(regular))
+        return np.where(singular, np.nan, np.linalg.solve(regular, sides))
 
 
 def orthogonalise(matrices: Array, complete: bool = False) -> tuple[Array, Array]:

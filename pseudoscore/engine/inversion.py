@@ -4,6 +4,7 @@ import numpy as np
 
 from .linalg import Array, dot, matvec, norm, quiet
 from .problem import F, Problem, Restriction
+from .progress import expect, tick
 from .search import Ends, Rays, Status
 from .shooting import shoot
 from .statistics import Statistic, likelihood_ratio
@@ -14,8 +15,9 @@ _TIED = 3e-3
 
 
 def _rays(problem: Problem, member: Array, contrast: Array, target: Array) -> Rays:
-    origin = dot(contrast, problem.full.params[member])
-    return Rays(member, contrast, origin, problem.stride(member, contrast), target)
+    origin, stride = dot(contrast, problem.full.params[member]), problem.stride(member, contrast)
+    reach, held = np.full(len(member), np.inf), np.empty((len(member), 0, problem.size))
+    return Rays(member, contrast, origin, stride, target, reach, held, held[..., 0])
 
 
 @quiet
@@ -28,6 +30,7 @@ def unbounded(problem: Problem, member: Array, contrast: Array) -> Array:
         exact = problem.recession(member[index], contrast[index])
         if exact is None:
             rays = _rays(problem, member[index], contrast[index], np.full(len(index), _TIED))
+            expect(len(index))
             exact = walk(problem, likelihood_ratio, rays, tolerance=0.5).status == Status.INFINITE
         result[index] = exact
     return result
@@ -54,6 +57,7 @@ def upper_limits(
 ) -> Ends:
     """Where the statistic's square root first reaches the target above each estimate."""
     ends = Ends.failed(len(member))
+    expect(len(member))
     rays = _rays(problem, member, contrast, target)
     fitted = problem.full.converged[member]
     standard_error = problem.standard_error(member, contrast)
@@ -66,9 +70,39 @@ def upper_limits(
         infinite = unbounded(problem, member[rest], contrast[rest])
         ends.record(rest[infinite], np.inf, Status.INFINITE)
         rest = rest[~infinite]
+        tick(infinite.sum())
     for chunk in problem.chunks(len(rest)):
         ends.put(rest[chunk], walk(problem, statistic, rays.take(rest[chunk])))
     return ends
+
+
+@quiet
+def region_edge(
+    problem: Problem, statistic: Statistic, pair: Array, centre: Array, spokes: Array, target: float
+) -> Ends:
+    """How far along each spoke (count, 2) from the centre a joint test of the pair first rejects.
+
+    The distance is a share of the spoke, and stops at its tip.
+    """
+    count, lengths = len(spokes), norm(pair)
+    # In units that give both contrasts length 1, a spoke and its normal are well conditioned.
+    scaled = spokes / lengths
+    along = scaled / dot(scaled, scaled)[:, None] / lengths
+    across = scaled[:, ::-1] * [1, -1] / norm(scaled)[:, None] / lengths
+    origin, member = along @ centre, np.zeros(count, int)
+    rays = Rays(
+        member=member,
+        contrast=along @ pair,
+        origin=origin,
+        stride=np.full(count, 0.2),
+        target=np.full(count, target),
+        reach=origin + 1,
+        held=(across @ pair)[:, None],
+        held_at=(across @ centre)[:, None],
+    )
+    expect(count)
+    ends = Ends.join([walk(problem, statistic, rays.take(part)) for part in problem.chunks(count)])
+    return Ends(ends.value - origin, ends.status)
 
 
 @quiet
@@ -77,11 +111,13 @@ def statistics_at(
 ) -> Array:
     """Statistics (len(statistics), batch) for matrix @ params = value; NaN where unfitted."""
     result = np.empty((len(statistics), len(member)))
+    expect(len(member))
     for chunk in problem.chunks(len(member)):
         restriction = Restriction.of(matrix[chunk], value[chunk])
         fit = problem.challenge(restriction, restricted_fit(problem, restriction, member[chunk]))
         for row, statistic in zip(result, statistics, strict=True):
             row[chunk] = np.where(fit.converged, statistic(problem, restriction, fit), np.nan)
+        tick(len(fit))
     return np.where(problem.full.converged[member], result, np.nan)
 
 
@@ -95,8 +131,9 @@ def restricted_fit(problem: Problem[F], restriction: Restriction, member: Array)
     goal, reached = restriction.take(index), problem.full.take(member[index])
     origin = matvec(goal.matrix, reached.params)
     share, step = np.zeros(len(index)), np.full(len(index), 0.25)
+    misses = np.zeros(len(index))  # of the goal itself, which may lie outside the model
     for _ in range(60):
-        going = np.flatnonzero((share < 1) & (step > 1e-4))
+        going = np.flatnonzero((share < 1) & (step > 1e-4) & (misses < 3))
         if not len(going):
             break
         trial = np.minimum(share + step, 1.0)[going]
@@ -105,6 +142,7 @@ def restricted_fit(problem: Problem[F], restriction: Restriction, member: Array)
         good = going[new.converged]
         reached.put(good, new.take(new.converged))
         share[good] = trial[new.converged]
+        misses[going] += trial == 1
         step[going] *= np.where(new.converged, 1.5, 0.3)
     fit.put(index[share == 1], reached.take(share == 1))
     return fit

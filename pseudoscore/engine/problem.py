@@ -85,11 +85,10 @@ class Fit(Batch):
 
 @dataclass(frozen=True)
 class FittedValues:
-    """A block (batch, values) of the full fit's means, a restricted fit's, and their variance."""
+    """A block (batch, cells) of the expected counts under the full fit and a restricted one."""
 
     full: Array
     restricted: Array
-    variance: Array
 
 
 F = TypeVar("F", bound=Fit)
@@ -130,9 +129,9 @@ class Problem(ABC, Generic[F]):
         """Expected counts under the full fit and this one, over all cells, block by block."""
         raise NotImplementedError
 
-    def fitted_means(self, fit: F) -> Iterator[FittedValues]:
-        """Expected responses and their variances, for the Pearson statistic."""
-        return self.fitted_cells(fit)
+    def mean_shifts(self, fit: F) -> Iterator[tuple[Array, Array]]:
+        """The full fit's expected responses less this one's, and their variances under this one."""
+        return ((part.full - part.restricted, part.restricted) for part in self.fitted_cells(fit))
 
     def challenge(self, restriction: Restriction, fit: F) -> F:
         """Look for a higher local maximum, in problems that can have several."""

@@ -26,6 +26,7 @@ class Rays(Batch):
     """Searches upwards from `origin` for where the statistic's square root reaches `target`.
 
     A lower limit is the upper limit of the negated contrast, so there is only one direction.
+    The edge of a joint region is found by holding other contrasts still on the way.
     """
 
     member: Array
@@ -33,9 +34,20 @@ class Rays(Batch):
     origin: Array
     stride: Array
     target: Array
+    reach: Array  # the search ends here
+    held: Array  # (rays, rows, params)
+    held_at: Array
 
     def restriction(self) -> Restriction:
-        return Restriction.of(self.contrast[:, None, :], self.origin[:, None])
+        matrix = np.concatenate([self.contrast[:, None, :], self.held], axis=1)
+        return Restriction.of(matrix, np.concatenate([self.origin[:, None], self.held_at], axis=1))
+
+
+def moved_to(restriction: Restriction, value: Array) -> Restriction:
+    """The restriction of some rays, at another value of their contrast."""
+    values = restriction.value.copy()
+    values[:, 0] = value
+    return restriction.at(values)
 
 
 @dataclass(frozen=True)

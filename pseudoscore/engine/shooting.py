@@ -10,8 +10,9 @@ import numpy as np
 
 from .linalg import Array
 from .problem import Problem
-from .search import Ends, Rays, Status
-from .statistics import Statistic
+from .progress import tick
+from .search import Ends, Rays, Status, moved_to
+from .statistics import Statistic, likelihood_ratio
 
 _PASSES = 14
 _TOLERANCE = 3e-7  # in standard errors
@@ -28,7 +29,7 @@ def shoot(problem: Problem, statistic: Statistic, rays: Rays, standard_error: Ar
     position = np.zeros(len(rays))
     last_position = last_miss = slope = np.full(len(rays), np.nan)
     for _ in range(_PASSES):
-        restriction = restriction.at((origin + wald * np.exp(position))[:, None])
+        restriction = moved_to(restriction, origin + wald * np.exp(position))
         fit = problem.advance(restriction, fit)
         sound = fit.error < _ROUGH
         if not (sound | np.isnan(fit.error)).any():
@@ -43,9 +44,12 @@ def shoot(problem: Problem, statistic: Statistic, rays: Rays, standard_error: Ar
         position = np.where(sound, position - miss / slope, position)
         slope = np.where(sound, slope, np.nan)
         going = (np.abs(position) < _BEND) & ~np.isnan(fit.error) & ~(slope < 0.35)
-        error = np.abs(miss) * target * doubt + fit.error * problem.sensitivity
+        # The likelihood is level at the restricted maximum, so an error there counts squared.
+        effect = fit.error / target if statistic is likelihood_ratio else problem.sensitivity
+        error = np.abs(miss) * target * doubt + fit.error * effect
         done = going & (error < _TOLERANCE)
         going &= ~done
+        tick(done.sum())
         if going.all():
             continue
         ends.record(index[done], (origin + wald * np.exp(position))[done], Status.FOUND)

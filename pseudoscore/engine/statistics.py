@@ -26,9 +26,8 @@ def score(problem: Problem, restriction: Restriction, fit: Fit) -> Array:
 
 def pseudo_score(problem: Problem, restriction: Restriction, fit: Fit) -> Array:
     total = np.zeros(len(fit))
-    for block in problem.fitted_means(fit):
-        shift = block.full - block.restricted
-        ratio = shift / block.variance
+    for shift, variance in problem.mean_shifts(fit):
+        ratio = shift / variance
         part = dot(shift, ratio)
         if np.isnan(part).any():  # 0/0 in a cell that both fits leave empty
             part = dot(shift, np.where(shift == 0, 0.0, ratio))

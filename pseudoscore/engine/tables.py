@@ -118,7 +118,7 @@ class TableProblem(Problem[TableFit]):
         full, faint = (part[fit.member].reshape(len(fit), -1) for part in self._full_counts)
         restricted = self.fitted_counts(fit).reshape(len(fit), -1)
         full = np.where(faint, np.minimum(full, restricted), full)
-        yield FittedValues(full, restricted, restricted)
+        yield FittedValues(full, restricted)
 
     @cached_property
     @quiet

@@ -11,7 +11,8 @@ import numpy as np
 
 from .linalg import Array, norm
 from .problem import Batch, Problem
-from .search import Ends, Rays, Status, root_statistic
+from .progress import tick
+from .search import Ends, Rays, Status, moved_to, root_statistic
 from .statistics import Statistic
 
 _TRIALS = 300
@@ -34,6 +35,7 @@ class _Walk(Batch):
     moved: Array  # which end of the bracket moved last, and how many times running
     step: Array
     bound: Array
+    risen: Array  # whether the statistic has been seen to leave 0
     rewalk_until: Array
     rewalks: Array
     failures: Array
@@ -57,7 +59,8 @@ def walk(problem: Problem, statistic: Statistic, rays: Rays, tolerance: float = 
         outer_excess=far,
         moved=zero,
         step=first,
-        bound=problem.domain.supremum(rays.contrast),
+        bound=np.minimum(problem.domain.supremum(rays.contrast), rays.reach),
+        risen=rays.target < 0.01,
         rewalk_until=-far,
         rewalks=zero,
         failures=zero,
@@ -69,7 +72,7 @@ def walk(problem: Problem, statistic: Statistic, rays: Rays, tolerance: float = 
         if done.any():
             state, rays, restriction, fit = (x.take(~done) for x in (state, rays, restriction, fit))  # type: ignore[assignment]
         trial = _next_trial(state, rays)
-        restriction = restriction.at(trial[:, None])
+        restriction = moved_to(restriction, trial)
         new = problem.refit(restriction, fit)
         excess = root_statistic(problem, statistic, restriction, new) - rays.target
         near = tolerance * rays.stride + 4e-16 * np.abs(trial)
@@ -97,6 +100,7 @@ def walk(problem: Problem, statistic: Statistic, rays: Rays, tolerance: float = 
             edge = stuck & problem.on_edge(fit, rays.contrast)
             ends.record(state.index[edge], state.inner[edge], Status.AT_A_BOUND)
         done = found | level | stuck | _stop_at_bound(state, rays, ends, tolerance)
+        tick(done.sum())
     return ends
 
 
@@ -125,7 +129,8 @@ def _update(state: _Walk, rays: Rays, trial: Array, excess: Array) -> Array:
     peak = searching & (rise < -1e-4) & (state.inner_excess > -0.3 * rays.target)
     peak &= (state.inner_excess > state.behind_excess) & (state.rewalks < 2)
     gain = (excess + rays.target) ** 2 - (state.inner_excess + rays.target) ** 2
-    level = searching & ~peak & (gain < _LEVEL) & (state.bound == np.inf)
+    state.risen[excess + rays.target > 0.01] = True
+    level = searching & state.risen & ~peak & (gain < _LEVEL) & (state.bound == np.inf)
     level &= (state.inner > np.maximum(rays.origin, 0)) & (trial > _HORIZON * norm(rays.contrast))
 
     # Anderson and Bjorck's rule: shrink the value at an end that false position leaves behind.

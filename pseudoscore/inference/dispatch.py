@@ -6,8 +6,16 @@ from ..analysis import Analysis
 
 
 def analysis_of(results: Any) -> Analysis:
-    if hasattr(results, "_analysis"):
-        return results._analysis()
     if hasattr(results, "fit"):
         raise ValueError("This is a model, not its results. Pass model.fit().")
-    raise ValueError(f"Results of type {type(results).__name__} are not supported.")
+    if hasattr(results, "_analysis"):
+        return results._analysis()
+    if not hasattr(getattr(results, "model", None), "data") or not hasattr(results, "params"):
+        raise ValueError(
+            f"A {type(results).__name__} is not a fitted model. Pass the results of a statsmodels "
+            "or pseudoscore model's fit()."
+        )
+    # The adapters import most of statsmodels, which the table models and proportions never need.
+    from ..adapters.adapt import adapt
+
+    return adapt(results)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..analysis import Analysis
 from ..engine import inversion
-from ..engine.linalg import Array
+from ..engine.linalg import Array, dot, quiet
 from ..exceptions import BoundaryWarning, ConvergenceWarning, warn
 from .targets import Targets
 
@@ -15,25 +15,40 @@ from .targets import Targets
 class Estimates:
     value: Array  # +-inf where the likelihood has no maximum, NaN where it is flat
     std_err: Array
+    aliased: Array
 
 
+@quiet
 def estimate(analysis: Analysis, targets: Targets) -> Estimates:
-    problem = analysis.problem
-    member, contrast = np.zeros(len(targets.matrix), int), targets.matrix @ analysis.basis
+    problem, usable = analysis.problem, analysis.estimable(targets.matrix)
+    value, std_err = np.full((2, len(usable)), np.nan)
     if not problem.full.converged[0]:
         warn(
             "The likelihood could not be maximised, so estimates, tests and limits are NaN. "
             "Try a model with fewer terms or merged categories.",
             ConvergenceWarning,
         )
-        return Estimates(np.full(len(member), np.nan), np.full(len(member), np.nan))
-    value = inversion.estimates(problem, member, contrast) + targets.shift
-    std_err = problem.standard_error(member, contrast)
-    std_err[std_err < 1e-4 * problem.stride(member, contrast)] = 0.0
-    return Estimates(value, np.where(np.isfinite(value), std_err, np.inf))
+        return Estimates(value, std_err, ~usable)
+    matrix, member = targets.matrix[usable], targets.members[usable]
+    contrast = matrix @ analysis.basis
+    found = inversion.estimates(problem, member, contrast)
+    spread, finite = problem.standard_error(member, contrast), np.isfinite(found)
+    if (reported := analysis.reported) is not None:
+        found = np.where(finite, matrix @ reported.params, found)
+        spread = np.sqrt(dot(matrix @ reported.covariance, matrix))
+    else:
+        spread[spread < 1e-4 * problem.stride(member, contrast)] = 0.0
+    value[usable], std_err[usable] = found, np.where(finite, spread, np.inf)
+    return Estimates(value + targets.shift, std_err, ~usable)
 
 
 def warn_of_boundary(targets: Targets, estimates: Estimates, wald: bool) -> None:
+    if estimates.aliased.any():
+        warn(
+            f"{targets.named(estimates.aliased)} cannot be estimated, and gets NaN: the design has "
+            "aliased columns, each a linear combination of the others. Remove one of them.",
+            BoundaryWarning,
+        )
     if (infinite := np.isinf(estimates.value)).any():
         warn(
             f"The estimate of {targets.named(infinite)} is infinite, because of empty cells or "

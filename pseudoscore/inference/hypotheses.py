@@ -8,12 +8,12 @@ import numpy as np
 from ..analysis import Analysis
 from ..engine import inversion
 from ..engine.factors import quadratic_form
-from ..engine.linalg import Array, matvec, quiet, transpose
-from ..exceptions import ConvergenceWarning, warn
+from ..engine.linalg import Array, matvec, quiet
+from ..exceptions import BoundaryWarning, ConvergenceWarning, warn
 from .dispatch import analysis_of
-from .estimates import estimate
+from .estimates import estimate, warn_of_boundary
 from .options import Test
-from .targets import Targets, restrictions
+from .targets import Targets, describe_rows, restrictions
 
 
 @dataclass(frozen=True)
@@ -37,11 +37,11 @@ def chi_squared(analysis: Analysis, test: Test, matrix: Array, value: Array) -> 
     problem, contrast = analysis.problem, matrix @ analysis.basis
     fitted = matvec(contrast, problem.full.params[0])
     if test.method == "wald":
-        loading = contrast @ problem.root[0]
-        distance = np.where(
-            np.abs(fitted - value) < 1e-9 * np.abs(contrast).max(-1), 0, fitted - value
-        )
-        statistic = quadratic_form(distance, loading @ transpose(loading))
+        distance = (
+            fitted if analysis.reported is None else matrix @ analysis.reported.params
+        ) - value
+        distance[np.abs(distance) < 1e-9 * np.abs(contrast).max(-1)] = 0.0
+        statistic = quadratic_form(distance, analysis.covariance(matrix))
         return np.where(problem.full.converged[0], statistic / test.design_effect, np.nan)
 
     # Outside the domain the likelihood is 0. Its edge is approached from the estimate's side.
@@ -67,8 +67,7 @@ def hypothesis_test(
     *,
     method: str = "score",
     alternative: str = "two-sided",
-    lambda_: float | None = None,
-    design_effect: float = 1.0,
+    **options: Any,
 ) -> HypothesisTest:
     """Test a linear hypothesis about the parameters.
 
@@ -79,7 +78,7 @@ def hypothesis_test(
     hypothesis : str, list of str, array_like or tuple
         Equations such as ``"a = 0, b = 1"``, a formula term, a matrix ``R`` for
         ``R @ params = 0``, or a tuple ``(R, q)``. Redundant rows do not count towards ``df``.
-    method, lambda_, design_effect
+    method, **options
         As in `conf_int`.
     alternative : {"two-sided", "larger", "smaller"}
         One-sided tests need a single restriction.
@@ -97,9 +96,18 @@ def hypothesis_test(
     score test: chi2(1) = 1.388, p = 0.2387
     """
     analysis = analysis_of(results)
-    test = Test.of(analysis, method, lambda_, design_effect, alternative)
+    test = Test.of(analysis, method, alternative=alternative, **options)
     matrix, value = restrictions(analysis, hypothesis)
     df, sign = len(value), np.zeros(1)
+    if test.blind_to(analysis, matrix).any():
+        warn(
+            f"The {method} statistic cannot see a dispersion, so it is NaN. Use 'profile'.",
+            BoundaryWarning,
+        )
+        return HypothesisTest(np.nan, df, np.nan, method, test.df_resid)
+    if method == "wald":
+        rows = Targets(matrix, -value, describe_rows(analysis.names, matrix))
+        warn_of_boundary(rows, estimate(analysis, rows), wald=True)
     if test.alternative != "two-sided":
         if df > 1:
             raise ValueError(f"A one-sided test needs one restriction, but there are {df}.")

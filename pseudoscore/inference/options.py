@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Real
+from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -37,6 +38,12 @@ def check_alpha(alpha: float, alternative: str = "two-sided") -> float:
     return float(alpha)
 
 
+def check_count(count: Any, name: str, least: int) -> int:
+    if not isinstance(count, Integral) or int(count) < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {count!r}.")
+    return int(count)
+
+
 def check_alternative(alternative: str) -> str:
     if alternative not in _ALTERNATIVES:
         raise ValueError(
@@ -62,6 +69,7 @@ class Test:
         cls,
         analysis: Analysis,
         method: str,
+        *,
         lambda_: float | None = None,
         design_effect: float = 1.0,
         alternative: str = "two-sided",
@@ -96,6 +104,23 @@ class Test:
             "pseudo_score": statistics.pseudo_score,
         }[self.method]
 
+    def with_curve(self) -> "Test":
+        """This test, if it has a statistic at every null value."""
+        if self.method not in LIKELIHOOD_METHODS:
+            raise ValueError(f"method={self.method!r} has no curve. Use 'profile' or 'score'.")
+        return self
+
+    def blind_to(self, analysis: Analysis, matrix: Array) -> Array:
+        """Whether each contrast involves a parameter that this statistic cannot see."""
+        unseen = analysis.dispersions if self.method == "pseudo_score" else ()
+        return np.asarray(matrix[..., list(unseen)].any(-1))
+
+    def joint_root(self, alpha: float, df: int) -> float:
+        """As `critical_root`, for a test of several restrictions."""
+        if self.df_resid is None:
+            return float(np.sqrt(special.chdtri(df, alpha) * self.design_effect))
+        return float(np.sqrt(df * special.fdtri(df, self.df_resid, 1 - alpha) * self.design_effect))
+
     def critical_root(self, alpha: float) -> float:
         """The square root of the statistic at a limit, before division by the design effect."""
         tail = check_alpha(alpha, self.alternative) / (2 if self.alternative == "two-sided" else 1)
@@ -119,9 +144,9 @@ class Test:
 def tests_of(
     analysis: Analysis,
     methods: Sequence[str] | None,
+    *,
     lambda_: float | None = None,
-    design_effect: float = 1.0,
-    alternative: str = "two-sided",
+    **options: Any,
 ) -> list[Test]:
     """One test a method; by default those of the four usual methods that the fit has."""
     if methods is None:
@@ -133,8 +158,6 @@ def tests_of(
     if lambda_ is not None and "power_divergence" not in methods:
         raise ValueError("lambda_ is for 'power_divergence', which is not among the methods.")
     return [
-        Test.of(
-            analysis, m, lambda_ if m == "power_divergence" else None, design_effect, alternative
-        )
+        Test.of(analysis, m, lambda_=lambda_ if m == "power_divergence" else None, **options)
         for m in methods
     ]

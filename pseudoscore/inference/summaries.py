@@ -7,15 +7,17 @@ import numpy as np
 import pandas as pd
 from statsmodels.iolib.summary import Summary
 
-from ..analysis import Analysis
+from ..analysis import Analysis, as_index
 from ..engine.search import Status
 from .dispatch import analysis_of
 from .estimates import estimate, warn_of_boundary
 from .hypotheses import chi_squared
-from .intervals import find_limits
+from .limits import find_limits
 from .options import Test, tests_of
+from .progress import watching
 from .rendering import TextSummary, TextTable
-from .targets import Targets, select
+from .tables import Comparison
+from .targets import Targets, select, show
 
 
 def _frame(
@@ -24,7 +26,10 @@ def _frame(
     estimates = estimate(analysis, targets)
     limits = find_limits(analysis, targets, estimates, test, alpha)
     warn_of_boundary(targets, estimates, test.method == "wald")
-    statistic = chi_squared(analysis, test, targets.matrix[:, None], -targets.shift[:, None])
+    statistic = np.full(len(targets.matrix), np.nan)
+    usable = ~(estimates.aliased | test.blind_to(analysis, targets.matrix))
+    tested = targets.take(usable)
+    statistic[usable] = chi_squared(analysis, test, tested.matrix[:, None], -tested.shift[:, None])
     if test.method == "wald":
         statistic[np.isinf(estimates.std_err)] = 0.0
     with np.errstate(over="ignore"):
@@ -39,7 +44,7 @@ def _frame(
             "lower_status": [Status(status).label for status in limits.status[:, 0]],
             "upper_status": [Status(status).label for status in limits.status[:, 1]],
         }
-    return pd.DataFrame(columns, index=targets.labels)
+    return pd.DataFrame(columns, index=as_index(targets.labels))
 
 
 def summary_frame(
@@ -50,15 +55,14 @@ def summary_frame(
     exp: bool = False,
     cols: Any = None,
     contrasts: Any = None,
-    alternative: str = "two-sided",
-    lambda_: float | None = None,
-    design_effect: float = 1.0,
+    progress: bool = True,
+    **options: Any,
 ) -> pd.DataFrame:
     """Estimates with the tests of 0 and the limits of one method.
 
     Parameters
     ----------
-    results, alpha, method, cols, contrasts, alternative, lambda_, design_effect
+    results, alpha, method, cols, contrasts, progress, **options
         As in `conf_int`.
     exp : bool
         Exponentiate the estimates and limits, to give odds or rate ratios. The standard error
@@ -80,8 +84,9 @@ def summary_frame(
     log_odds_ratio      3.26   1.71   6.11
     """
     analysis = analysis_of(results)
-    test = Test.of(analysis, method, lambda_, design_effect, alternative)
-    return _frame(analysis, select(analysis, cols, contrasts), test, alpha, exp)
+    test = Test.of(analysis, method, **options)
+    with watching(progress):
+        return _frame(analysis, select(analysis, cols, contrasts), test, alpha, exp)
 
 
 def _number(value: float) -> str:
@@ -96,15 +101,14 @@ def summary(
     exp: bool = False,
     cols: Any = None,
     contrasts: Any = None,
-    alternative: str = "two-sided",
-    lambda_: float | None = None,
-    design_effect: float = 1.0,
+    progress: bool = True,
+    **options: Any,
 ) -> Summary:
     """A summary whose statistics, p-values and limits all come from one test.
 
     Parameters
     ----------
-    results, alpha, method, exp, cols, contrasts, alternative, lambda_, design_effect
+    results, alpha, method, exp, cols, contrasts, progress, **options
         As in `summary_frame`.
 
     Returns
@@ -124,8 +128,9 @@ def summary(
     ==================================================================
     """
     analysis = analysis_of(results)
-    test = Test.of(analysis, method, lambda_, design_effect, alternative)
-    frame = _frame(analysis, select(analysis, cols, contrasts), test, alpha, exp)
+    test = Test.of(analysis, method, **options)
+    with watching(progress):
+        frame = _frame(analysis, select(analysis, cols, contrasts), test, alpha, exp)
     description = analysis.describe()
     facts = {**description.facts, "Tests and limits": test.title}
     if test.design_effect != 1:
@@ -138,7 +143,7 @@ def summary(
     headers = ["exp(coef)" if exp else "coef", "std err", name]
     headers += [f"P>{name}" if test.alternative == "two-sided" else "p-value"]
     headers += [f"[{below:g}", f"{1 - alpha + below:.10g}]"]
-    rows = [[str(label), *map(_number, row)] for label, *row in frame.iloc[:, :6].itertuples()]
+    rows = [[show(label), *map(_number, row)] for label, *row in frame.iloc[:, :6].itertuples()]
 
     notes = list(description.notes)
     if exp:
@@ -148,7 +153,7 @@ def summary(
     for status, text in (("at a bound", "is the parameter's bound"), ("failed", "was not found")):
         which = (frame.lower_status == status) | (frame.upper_status == status)
         if which.any():
-            notes.append(f"A limit {text} for: {', '.join(map(str, frame.index[which]))}.")
+            notes.append(f"A limit {text} for: {', '.join(map(show, frame.index[which]))}.")
     head = TextTable([[f"{key}:", value] for key, value in facts.items()], None, description.title)
     return TextSummary([head, TextTable(rows, headers)], notes)
 
@@ -160,15 +165,14 @@ def compare(
     *,
     cols: Any = None,
     contrasts: Any = None,
-    alternative: str = "two-sided",
-    lambda_: float | None = None,
-    design_effect: float = 1.0,
-) -> pd.DataFrame:
+    progress: bool = True,
+    **options: Any,
+) -> Comparison:
     """The intervals of several methods side by side.
 
     Parameters
     ----------
-    results, alpha, cols, contrasts, alternative, lambda_, design_effect
+    results, alpha, cols, contrasts, progress, **options
         As in `conf_int`.
     methods : list of str, optional
         By default Wald, profile, score and pseudo-score, as far as the fit has them.
@@ -176,7 +180,8 @@ def compare(
     Returns
     -------
     DataFrame
-        A column ``estimate``, then ``lower`` and ``upper`` under each method.
+        A column ``estimate``, then ``lower`` and ``upper`` under each method. ``.plot()`` draws
+        a forest plot.
 
     Examples
     --------
@@ -188,12 +193,13 @@ def compare(
     log_odds_ratio    1.181  0.558  1.804  0.538  1.809
     """
     analysis = analysis_of(results)
-    tests = tests_of(analysis, methods, lambda_, design_effect, alternative)
+    tests = tests_of(analysis, methods, **options)
     targets = select(analysis, cols, contrasts)
-    estimates = estimate(analysis, targets)
-    columns = {("estimate", ""): estimates.value}
-    for test in tests:
-        limits = find_limits(analysis, targets, estimates, test, alpha).values
-        columns[test.method, "lower"], columns[test.method, "upper"] = limits.T
+    with watching(progress):
+        estimates = estimate(analysis, targets)
+        columns = {("estimate", ""): estimates.value}
+        for test in tests:
+            limits = find_limits(analysis, targets, estimates, test, alpha).values
+            columns[test.method, "lower"], columns[test.method, "upper"] = limits.T
     warn_of_boundary(targets, estimates, any(test.method == "wald" for test in tests))
-    return pd.DataFrame(columns, index=targets.labels)
+    return Comparison(columns, index=as_index(targets.labels))

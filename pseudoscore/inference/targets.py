@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import patsy
+from scipy.linalg import null_space
 
 from ..analysis import Analysis
 from ..engine.linalg import Array, independent_columns
@@ -21,16 +22,29 @@ class Targets:
     matrix: Array
     shift: Array
     labels: list[Any]
+    member: Array | None = None  # of the problem, where it is not the first
+
+    @property
+    def members(self) -> Array:
+        return np.zeros(len(self.matrix), int) if self.member is None else self.member
+
+    def take(self, which: Array) -> "Targets":
+        labels = [self.labels[i] for i in np.flatnonzero(which)]
+        return Targets(self.matrix[which], self.shift[which], labels, self.members[which])
 
     def named(self, which: Array) -> str:
-        return listing(label for label, chosen in zip(self.labels, which, strict=True) if chosen)
+        return listing(self.take(which).labels)
+
+
+def show(label: Any) -> str:
+    return ":".join(map(str, label)) if isinstance(label, tuple) else str(label)
 
 
 def select(analysis: Analysis, cols: Any = None, contrasts: Any = None) -> Targets:
     names = analysis.names
     if contrasts is None:
         positions = list(range(len(names))) if cols is None else _positions(analysis, cols)
-        labels = [names[i] for i in positions]
+        labels = [(analysis.labels or names)[i] for i in positions]
         return Targets(np.eye(len(names))[positions], np.zeros(len(positions)), labels)
     if cols is not None:
         raise ValueError("Pass cols= or contrasts=, not both.")
@@ -38,18 +52,31 @@ def select(analysis: Analysis, cols: Any = None, contrasts: Any = None) -> Targe
     if isinstance(texts, list | tuple) and texts and all(isinstance(text, str) for text in texts):
         parts = [_parse(names, text) for text in texts]
         matrix, shift = np.vstack([p[0] for p in parts]), -np.concatenate([p[1] for p in parts])
-        labels = list(texts) if len(texts) == len(matrix) else _describe(names, matrix)
+        labels = list(texts) if len(texts) == len(matrix) else describe_rows(names, matrix)
     else:
         matrix = _matrix(names, contrasts, "contrasts")
         shift = np.zeros(len(matrix))
         labels = (
             list(contrasts.index)
             if isinstance(contrasts, pd.DataFrame)
-            else _describe(names, matrix)
+            else describe_rows(names, matrix)
         )
     if not matrix.any(1).all():
         raise ValueError("A contrast has only zeros, so it involves no parameter. Remove it.")
     return Targets(matrix, shift, labels)
+
+
+def named_or_written(analysis: Analysis, items: Any) -> Targets:
+    """Each item is a parameter's name or position, a term, or a contrast."""
+    parts = []
+    for item in [items] if isinstance(items, str) else items:
+        written = isinstance(item, str) and item not in analysis.names and not _term(analysis, item)
+        parts.append(select(analysis, contrasts=item) if written else select(analysis, [item]))
+    return Targets(
+        np.concatenate([part.matrix for part in parts]),
+        np.concatenate([part.shift for part in parts]),
+        [label for part in parts for label in part.labels],
+    )
 
 
 def restrictions(analysis: Analysis, hypothesis: Any) -> tuple[Array, Array]:
@@ -75,7 +102,23 @@ def restrictions(analysis: Analysis, hypothesis: Any) -> tuple[Array, Array]:
     implied = np.linalg.lstsq((matrix[keep] / units).T, (matrix / units).T, rcond=None)[0].T
     if not np.allclose(implied @ value[keep], value, rtol=1e-8, atol=1e-10 * np.abs(value).max()):
         raise ValueError("The hypothesis contradicts itself: no parameters satisfy all its rows.")
-    return matrix[keep], value[keep]
+    return _estimable_part(analysis, matrix[keep], value[keep])
+
+
+def _estimable_part(analysis: Analysis, matrix: Array, value: Array) -> tuple[Array, Array]:
+    """A row that only pins down an aliased column restricts no fitted value, so has no df."""
+    if (usable := analysis.estimable(matrix)).all():
+        return matrix, value
+    assert analysis.aliases is not None
+    overlap = matrix[~usable] @ analysis.aliases
+    combinations = null_space((overlap / (np.abs(overlap).max(0) + ~overlap.any(0))).T, 1e-8).T
+    matrix = np.r_[matrix[usable], combinations @ matrix[~usable]]
+    if not len(matrix):
+        raise ValueError(
+            "The hypothesis is about aliased columns alone, each a linear combination of others, "
+            "so the data cannot test it. Remove one of them, or test them together."
+        )
+    return matrix, np.r_[value[usable], combinations @ value[~usable]]
 
 
 def _term(analysis: Analysis, text: str) -> list[str]:
@@ -89,7 +132,9 @@ def _term(analysis: Analysis, text: str) -> list[str]:
 
 def _positions(analysis: Analysis, cols: Any) -> list[int]:
     names, positions = analysis.names, []
-    for col in [cols] if isinstance(cols, str) or np.ndim(cols) == 0 else cols:
+    single = isinstance(cols, str) or not np.iterable(cols) or show(cols) in names
+    for col in [cols] if single else cols:
+        col = show(col) if isinstance(col, tuple) else col
         if isinstance(col, int | np.integer) and not isinstance(col, bool):
             if not -len(names) <= col < len(names):
                 raise ValueError(f"There is no position {col} among {len(names)} parameters.")
@@ -138,7 +183,7 @@ def _parse(names: list[str], text: str) -> tuple[Array, Array]:
     return constraint.coefs, constraint.constants.ravel()
 
 
-def _describe(names: list[str], matrix: Array) -> list[str]:
+def describe_rows(names: list[str], matrix: Array) -> list[str]:
     def one(weight: float, name: str) -> str:
         size = "" if abs(weight) == 1 else f"{abs(weight):g}*"
         return f" {'+' if weight > 0 else '-'} {size}{name}"

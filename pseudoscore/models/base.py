@@ -1,6 +1,7 @@
 """What the package's models share: their constructors and the statsmodels model interface."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -8,11 +9,11 @@ import pandas as pd
 import patsy
 from statsmodels.base.model import LikelihoodModel
 
-from ..analysis import Analysis, Description
+from ..analysis import Analysis, Description, Predictions
 from ..engine.linalg import Array
 from ..engine.problem import Problem
 from ..exceptions import listing
-from ..frames import as_floats, as_frame, is_polars
+from ..frames import as_floats, design_of
 from .reading.arrays import read_arrays
 from .reading.formula import read_formula
 from .reading.records import read_records
@@ -174,20 +175,19 @@ class OrdinalModel(CategoricalModel):
             return sample.covariates.matrix[sample.shown], pd.Index(sample.shown_labels)
         if sample.covariates.formula is not None:
             return sample.covariates.formula.design(exog)
-        exog = as_frame(exog) if is_polars(exog) or isinstance(exog, dict) else exog
-        labelled = isinstance(exog, pd.DataFrame)
-        if labelled and not isinstance(exog.columns, pd.RangeIndex):
-            exog = exog.rename(columns=str)
-            if lacking := [name for name in names if name not in exog.columns]:
-                raise ValueError(f"exog lacks the design's column(s) {listing(lacking)}.")
-            exog = exog[names]
-        matrix = as_floats(exog, "exog")
-        matrix = (
-            matrix.reshape(-1, 1) if matrix.ndim < 2 and len(names) == 1 else np.atleast_2d(matrix)
-        )
-        if matrix.shape[1:] != (len(names),) or not np.isfinite(matrix).all():
-            raise ValueError(f"exog must be finite, with the design's columns: {listing(names)}.")
-        return matrix, exog.index if labelled else pd.RangeIndex(len(matrix))
+        return design_of(exog, names)
+
+    @abstractmethod
+    def _means(self, exog: Array, index: pd.Index) -> Predictions:
+        """What `conf_pred` reports for rows of the design."""
+
+    def _analysis(self, describe: Any) -> Analysis:
+        def predictions(newdata: Any, offset: Any, exposure: Any) -> Predictions:
+            if offset is not None or exposure is not None:
+                raise ValueError("This model has no offset or exposure. Leave them out.")
+            return self._means(*self._rows(newdata))
+
+        return replace(super()._analysis(describe), predictions=predictions)
 
     def predict(self, params: Any, exog: Any = None, *, which: str | None = None) -> Any:
         """Predictions at these parameters; see the results' `predict`."""

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from ..analysis import Predictions
 from ..engine.linalg import Array
+from ..frames import by_category
 from .base import OrdinalModel
 from .reading.levels import show
 from .reading.sample import occasion_effects
@@ -46,6 +48,13 @@ class CumulativeLogitModel(OrdinalModel):
             order_note(self.levels),
             "A positive coefficient moves responses towards the lower categories.",
         ]
+
+    def _means(self, exog: Array, index: pd.Index) -> Predictions:
+        cuts = len(self._cuts)
+        matrix = np.zeros((len(exog), cuts, len(self._basis)))
+        matrix[..., :cuts], matrix[..., cuts : cuts + exog.shape[1]] = np.eye(cuts), exog[:, None]
+        index = by_category(index, self._cuts, "cut")
+        return Predictions(index, matrix.reshape(len(index), -1), np.zeros(len(index)), expit)
 
     def _cumulative(self, linear: Array, params: Array) -> Array:
         return expit(linear)

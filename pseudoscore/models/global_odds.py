@@ -5,6 +5,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from ..analysis import Predictions
 from ..engine.lagrange import TableModel
 from ..engine.linalg import Array
 from ..engine.tables import TableProblem
@@ -104,6 +105,9 @@ class GlobalOddsRatio(ConstrainedModel, OrdinalModel):
             "P(y1 > i, y2 <= j))] = x'beta for all i and j, with the margins left free"
         )
         return [equation, *orders] + ([self._thin] if self._thin else [])
+
+    def _means(self, exog: Array, index: pd.Index) -> Predictions:
+        return Predictions(index, exog, np.zeros(len(exog)), np.exp)
 
     def _predict(self, params: Array, exog: Array, index: pd.Index, which: str) -> pd.Series:
         linear = exog @ params

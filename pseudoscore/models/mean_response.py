@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from ..analysis import Predictions
 from ..engine.domain import Domain
 from ..engine.lagrange import TableModel
 from ..engine.linalg import Array
@@ -162,6 +163,9 @@ class MeanResponse(ConstrainedModel, OrdinalModel):
             self._thin or "",
         ]
         return [note for note in notes if note]
+
+    def _means(self, exog: Array, index: pd.Index) -> Predictions:
+        return Predictions(index, exog, np.zeros(len(exog)), np.asarray)
 
     def _predict(self, params: Array, exog: Array, index: pd.Index, which: str) -> pd.Series:
         return pd.Series(exog @ params, index)

@@ -13,7 +13,7 @@ from statsmodels.iolib.summary import Summary
 from ..analysis import Analysis, Description
 from ..engine.linalg import Array, quiet
 from ..exceptions import BoundaryWarning, warn
-from ..inference import hypotheses, intervals, summaries
+from ..inference import curves, hypotheses, intervals, predictions, summaries
 from ..inference.estimates import estimate, warn_of_boundary
 from ..inference.targets import select
 
@@ -227,4 +227,7 @@ class CategoricalResults(LikelihoodModelResults):
 
     summary_frame = summaries.summary_frame
     compare = summaries.compare
+    conf_pred = predictions.conf_pred
+    profile = curves.profile
+    conf_region = curves.conf_region
     hypothesis_test = hypotheses.hypothesis_test

@@ -153,9 +153,7 @@ class RandomInterceptProblem(ExplicitProblem):
     def fitted_cells(self, fit: ExplicitFit) -> Iterator[FittedValues]:
         for full, counts in zip(self._full_counts, self._expected_counts(fit.params), strict=True):
             # Far below the quadrature's error a pattern's count is only noise.
-            yield FittedValues(
-                np.where(full < 1e-13, np.minimum(full, counts), full), counts, counts
-            )
+            yield FittedValues(np.where(full < 1e-13, np.minimum(full, counts), full), counts)
 
     def scoring_step(self, fit: ExplicitFit, matrix: Array) -> tuple[Array, Array]:
         if not self.enumerable:

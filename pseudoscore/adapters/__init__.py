@@ -1,0 +1,1 @@
+"""Fitted statsmodels results as analyses, with one file for each family of models."""

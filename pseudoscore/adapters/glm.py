@@ -1,0 +1,214 @@
+"""GLM, Logit, Probit, Poisson, the geometric model, OLS and WLS."""
+
+import copy
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import stats
+from statsmodels.discrete import discrete_model as discrete
+from statsmodels.genmod.families import links, varfuncs
+from statsmodels.regression.linear_model import WLS
+
+from ..analysis import LIKELIHOOD_METHODS, Analysis, Predictions
+from ..engine.linalg import Array, quiet
+from ..exceptions import DataWarning, warn
+from ..likelihoods import curves, families
+from ..likelihoods.glm import GLMProblem
+from ..likelihoods.rows import Rows
+from ..likelihoods.scaling import Scaling, find_scaling
+from .fitted import Fitted, owner, total_offset, vector
+from .formulas import new_rows
+
+
+def distribution_of(law: Any) -> curves.Distribution:
+    for known, curve in (
+        (stats.norm, curves.Normal),
+        (stats.logistic, curves.Logistic),
+        (stats.cauchy, curves.Cauchy),
+    ):
+        if type(law) is type(known):
+            return curve()
+    if type(law) in (type(stats.gumbel_l), type(stats.gumbel_r)):
+        return curves.Gumbel(mirrored=type(law) is type(stats.gumbel_r))
+    return curves.BorrowedDistribution(law)
+
+
+def curve_of(link: Any) -> curves.Curve:
+    kind = owner(link, "inverse")
+    if kind is links.Power:
+        return curves.Power(float(link.power))
+    if kind is links.CDFLink:
+        return distribution_of(link.dbn)
+    if kind in (links.CLogLog, links.LogLog):
+        return curves.Gumbel(mirrored=kind is links.LogLog)
+    plain: dict[Any, type[curves.Curve]] = {
+        links.Logit: curves.Logistic,
+        links.Log: curves.Exponential,
+        links.LogC: curves.ExponentialComplement,
+    }
+    if kind is links.NegativeBinomial:
+        return curves.NegativeBinomialCurve(float(link.alpha))
+    return plain[kind]() if kind in plain else curves.BorrowedCurve(link)
+
+
+def _family_of(family: Any) -> families.Family:
+    curve, variance = curve_of(family.link), family.variance
+    kind = owner(variance, "__call__")
+    if kind is varfuncs.Binomial:
+        return families.binomial(curve)
+    if kind is varfuncs.NegativeBinomial:
+        return families.FixedNegativeBinomial(curve, float(variance.alpha))
+    if kind in (varfuncs.Power, varfuncs.VarianceFunction):
+        return families.Tweedie(curve, float(getattr(variance, "power", 0)))
+    raise ValueError(
+        f"The variance function {type(variance).__name__} is not supported. Use a constant, "
+        "power, binomial or negative binomial variance."
+    )
+
+
+@dataclass(frozen=True)
+class Data:
+    """A generalised linear model before any fit; `weights` hold the trials too."""
+
+    family: families.Family
+    link: Any
+    response: Array
+    weights: Array
+    frequencies: Array
+    offset: Array | None
+    title: str
+
+
+def data_of(model: Any) -> Data:
+    response, ones = np.asarray(model.endog, float).ravel(), np.ones(len(model.endog))
+    weights, frequencies, link = ones, ones, links.Log()
+    family: families.Family
+    if isinstance(model, WLS):
+        link, weights = links.Identity(), ones * np.asarray(model.weights, float).squeeze()
+        family, title = families.Tweedie(curve_of(link), 0), "Gaussian"
+    elif isinstance(model, discrete.BinaryModel):
+        link = links.Logit() if isinstance(model, discrete.Logit) else links.Probit()
+        family, title = families.binomial(curve_of(link)), "Binomial"
+    elif isinstance(model, discrete.Poisson):
+        family, title = families.Tweedie(curve_of(link), 1), "Poisson"
+    elif isinstance(model, discrete.NegativeBinomial):
+        family, title = families.FixedNegativeBinomial(curve_of(link), 1.0), "Geometric"
+    else:
+        family, link, title = (
+            _family_of(model.family),
+            model.family.link,
+            type(model.family).__name__,
+        )
+        frequencies, shares, trials = (
+            ones if (part := vector(model, name)) is None else part
+            for name in ("freq_weights", "var_weights", "n_trials")
+        )
+        weights = frequencies * shares * trials
+    if not (weights >= 0).all():
+        raise ValueError("Some weights are negative or missing. Weights must be 0 or more.")
+    lowest = 0 if family.positive else -np.inf
+    if not ((response >= lowest) & (response <= family.highest) | (weights == 0)).all():
+        raise ValueError(
+            f"Some responses are missing or outside [{lowest:g}, {family.highest:g}], the range of "
+            f"the {title} family. Correct them, or choose another family."
+        )
+    title = f"{title}, {type(link).__name__} link"
+    return Data(family, link, response, weights, frequencies, total_offset(model), title)
+
+
+@quiet
+def build(data: Data, exog: Array, guess: Array | None) -> tuple[GLMProblem, Scaling]:
+    """The problem for the rows that have weight."""
+    keep: Any = slice(None) if data.weights.all() else data.weights > 0
+    response, weights, exog, family = (
+        data.response[keep],
+        data.weights[keep],
+        exog[keep],
+        data.family,
+    )
+    mean = weights @ response / weights.sum()
+    if family.positive and not 0 < mean < family.highest:
+        mean += np.copysign(0.5 / (1 + weights.sum()), 0.5 - mean)
+    typical = np.nan_to_num(np.asarray(copy.copy(data.link)(np.array([mean])), float))
+    scaling = find_scaling(exog)
+    if not family.curve.unitless:
+        scaling = scaling.times(float((family.fisher(typical) * weights.mean())[0] ** -0.5))
+    offset = None if data.offset is None else data.offset[keep]
+    rows = Rows(scaling.apply(exog), offset, response[None], weights[None])
+    guess = None if guess is None else scaling.inverse @ guess
+    return GLMProblem(rows, family, float(typical[0]), guess), scaling
+
+
+def _dispersion(fitted: Fitted) -> tuple[float, str | None]:
+    """The fit's scale, and how it was estimated: "pearson", "deviance" or not at all."""
+    results, model = fitted.results, fitted.model
+    if fitted.cov_type.lower().startswith("fixed"):
+        return float(results.cov_kwds.get("scale", 1.0)), None
+    scale = getattr(results, "scale", 1.0)
+    rule = getattr(model, "scaletype", None)
+    if isinstance(scale, np.ndarray) or scale == 1 or isinstance(model, discrete.DiscreteModel):
+        return float(scale), None
+    return float(scale), "deviance" if isinstance(
+        rule, str
+    ) and rule.lower() == "dev" else "pearson"
+
+
+def analyse(fitted: Fitted) -> Analysis:
+    data, (scale, rule) = data_of(fitted.model), _dispersion(fitted)
+    if not 0 < scale < np.inf:
+        raise ValueError(
+            f"The fit's scale is {scale:g}: the model fits exactly or has no residual degrees of "
+            "freedom, so the dispersion is unknown. Remove terms, or fit with a fixed scale."
+        )
+    problem, scaling = build(
+        replace(data, weights=data.weights / scale), fitted.exog, fitted.params
+    )
+    rescaled = False
+    if rule and problem.full.converged[0]:
+        ratio = float(problem.dispersions(rule)[0]) / float(fitted.results.df_resid)
+        # Smaller differences are those of an iteration that stopped a little early.
+        if rescaled := abs(ratio - 1) > 2e-3 and 0 < ratio < np.inf:
+            warn(
+                f"The fit's scale is {scale:.4g}, but its residuals give {scale * ratio:.4g}, "
+                "which is used. statsmodels' is wrong after a fit that stopped short, and for "
+                "scale='X2' with two response columns, where it leaves out the trials.",
+                DataWarning,
+            )
+            scale *= ratio
+            problem = problem.with_rows(
+                problem.full.params[0], weights=problem.rows.weights / ratio
+            )
+    facts = {"Family": data.title} | ({"Scale": f"{scale:.5g}"} if scale != 1 else {})
+    return replace(
+        describe(fitted, data, problem, scaling, facts),
+        reported=None if rescaled else fitted.reported(),
+    )
+
+
+def describe(
+    fitted: Fitted, data: Data, problem: GLMProblem, scaling: Scaling, facts: dict[str, str]
+) -> Analysis:
+    family = data.family
+
+    @quiet
+    def predictions(newdata: Any, offset: Any, exposure: Any) -> Predictions:
+        rows, curve = new_rows(fitted, newdata, offset, exposure), family.curve
+        sign = float(np.sign(curve.slopes(np.array([problem.typical]))[1][0]))
+        span = curve.span(family.highest) if family.positive or sign < 0 else (-np.inf, np.inf)
+        return Predictions(
+            rows.index,
+            sign * rows.exog,
+            sign * rows.offset,
+            lambda linear: curve.mean(np.clip(sign * linear, *span) + 0.0),
+        )
+
+    return Analysis(
+        problem,
+        fitted.names,
+        scaling.transform,
+        lambda: fitted.describe(facts, ["Score tests use the expected information."]),
+        methods=LIKELIHOOD_METHODS[: 5 if family.counts else 4],
+        aliases=scaling.aliases,
+        predictions=predictions,
+    )

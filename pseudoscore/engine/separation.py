@@ -1,0 +1,75 @@
+"""The directions in which a likelihood never falls, decided exactly.
+
+In a regression on categorical or count data they form a cone, A d >= 0 and E d = 0: each row of
+A raises one observation's probability, and each row of E is an observation that any move would
+harm. The rows of A that some direction makes positive are the separated ones.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog, nnls
+
+from .linalg import Array, norm
+
+_ZERO = 1e-9
+
+
+@dataclass(frozen=True)
+class Cone:
+    span: Array  # (params, dimension), orthonormal
+    walls: Array  # the separated rows, in the span's coordinates
+    separated: Array  # which rows of A they are
+
+    def moves(self, contrasts: Array) -> Array:
+        return norm(contrasts @ self.span) > _ZERO * norm(contrasts)
+
+    def raises(self, contrast: Array) -> bool:
+        """By Farkas' lemma, some direction raises c unless -c is a positive sum of the walls."""
+        if not self.moves(contrast):
+            return False
+        if not len(self.walls):
+            return True
+        within = contrast @ self.span
+        gap = nnls(self.walls.T, -within / norm(within), maxiter=100 * len(contrast) + 1000)[1]
+        return bool(gap > _ZERO)
+
+
+def find_cone(rising: Array, level: Array, suspect: Array, guess: Array) -> Cone:
+    """Only the `suspect` rows of A can be separated; `guess` may be a direction that does it."""
+    span = _null_space(np.concatenate([level, rising[~suspect]]))
+    walls = rising[suspect] @ span
+    lengths = norm(walls)
+    live = lengths > _ZERO * norm(rising[suspect])
+    walls = walls[live] / lengths[live, None]
+    guess = guess @ span
+    if not (walls @ guess > _ZERO * norm(guess)).all():
+        strict = _strict_rows(walls)
+        inner = _null_space(walls[~strict])
+        span, walls, live[live] = span @ inner, walls[strict] @ inner, strict
+    separated = suspect.copy()
+    separated[suspect] = live
+    return Cone(span, walls, separated)
+
+
+def _null_space(matrix: Array) -> Array:
+    if not matrix.size:
+        return np.eye(matrix.shape[1])
+    _, values, vectors = np.linalg.svd(np.linalg.qr(matrix, "r"))
+    return vectors[(values > _ZERO * values[0]).sum() :].T
+
+
+def _strict_rows(walls: Array) -> Array:
+    """Maximise the sum of t, with walls @ d >= t and t in [0, 1]: t is 1 in the separated rows."""
+    _, first, which = np.unique(walls.round(13), axis=0, return_index=True, return_inverse=True)
+    count, size = len(first), walls.shape[1]
+    best = linprog(
+        np.r_[np.zeros(size), -np.ones(count)],
+        sparse.hstack([sparse.csr_array(-walls[first]), sparse.identity(count)]),
+        np.zeros(count),
+        bounds=[(None, None)] * size + [(0, 1)] * count,
+    )
+    if best.x is None:
+        raise ValueError(f"The check for separation failed ({best.message}). Simplify the model.")
+    return (best.x[size:] > 0.5)[which.ravel()]

@@ -1,0 +1,78 @@
+"""Nonlinear functions of the parameters, made linear by a change of coordinates.
+
+Many predictions g have a direction d that does nothing but add to them: g(x + t d) = g(x) + t.
+Sliding each point along d, to x = z + (c'z - g(z)) d with c = d / d'd, makes g(x) = c'z. Each
+member of the problem is one such function of the same fit.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from .explicit import ExplicitFit, ExplicitProblem
+from .linalg import Array, dot, identity, transpose, vecmat
+from .problem import FittedValues
+
+# From the functions' numbers and parameters (batch, size), their values and gradients.
+Functions = Callable[[Array, Array], tuple[Array, Array]]
+
+
+class ShearedProblem(ExplicitProblem):
+    def __init__(self, base: ExplicitProblem, functions: Functions, directions: Array) -> None:
+        self.base, self.functions, self.directions = base, functions, directions
+        self.contrasts = directions / dot(directions, directions)[:, None]
+        self.size, self.batch_size = base.size, base.batch_size
+        self.stall, self.noise, self.floored = base.stall, base.noise, base.floored
+
+    def start(self) -> Array:
+        member = np.arange(len(self.directions))
+        params = self.base.full.params[0 * member]
+        slide = self.functions(member, params)[0] - dot(self.contrasts, params)
+        return params + slide[:, None] * self.directions
+
+    def maximise(self) -> ExplicitFit:
+        member, start = np.arange(len(self.directions)), self.start()
+        full = self.base.full.take(0 * member)
+        gradient, information = self._pulled(member, start, full.gradient, full.information)
+        return replace(
+            full, member=member, params=start, gradient=gradient, information=information
+        )
+
+    def _original(self, member: Array, params: Array) -> tuple[Array, Array]:
+        """The base problem's parameters, and their Jacobian."""
+        value, gradient = self.functions(member, params)
+        contrast, direction = self.contrasts[member], self.directions[member]
+        jacobian = identity(self.size) + direction[..., None] * (contrast - gradient)[:, None]
+        return params + (dot(contrast, params) - value)[:, None] * direction, jacobian
+
+    def _pulled(
+        self, member: Array, params: Array, gradient: Array, information: Array
+    ) -> tuple[Array, Array]:
+        jacobian = self._original(member, params)[1]
+        steps = 1e-5 * identity(self.size)
+        ahead, behind = (
+            np.stack([self.functions(member, params + side * step)[1] for step in steps], 1)
+            for side in (1, -1)
+        )
+        bend = (ahead - behind) / 2e-5 * dot(gradient, self.directions[member])[:, None, None]
+        return vecmat(gradient, jacobian), transpose(jacobian) @ information @ jacobian + bend
+
+    def evaluate(self, member: Array, params: Array) -> tuple[Array, Array, Array]:
+        loglike, *derivatives = self.base.evaluate(0 * member, self._original(member, params)[0])
+        return loglike, *self._pulled(member, params, *derivatives)
+
+    def _base_fit(self, fit: ExplicitFit) -> tuple[ExplicitFit, Array]:
+        params, jacobian = self._original(fit.member, fit.params)
+        return replace(fit, member=0 * fit.member, params=params), jacobian
+
+    def covariance_root(self, fit: ExplicitFit) -> Array:
+        return (2 * identity(self.size) - self._base_fit(fit)[1]) @ self.base.root
+
+    def scoring_step(self, fit: ExplicitFit, matrix: Array) -> tuple[Array, Array]:
+        inner, jacobian = self._base_fit(fit)
+        inner = self.base.fit_at(inner.member, inner.params)
+        return self.base.scoring_step(inner, matrix @ (2 * identity(self.size) - jacobian))
+
+    def fitted_cells(self, fit: ExplicitFit) -> Iterator[FittedValues]:
+        return self.base.fitted_cells(self._base_fit(fit)[0])

@@ -1,0 +1,102 @@
+"""The limits of some contrasts by one method, and the warnings that go with them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..analysis import Analysis
+from ..engine import inversion
+from ..engine.linalg import Array, quiet
+from ..engine.search import Status
+from ..exceptions import BoundaryWarning, ConvergenceWarning, SparseDataWarning, warn
+from .estimates import Estimates
+from .options import Test
+from .targets import Targets
+
+_SIDES = np.array([-1.0, 1.0])
+
+
+@dataclass(frozen=True)
+class Limits:
+    values: Array  # (targets, 2)
+    status: Array
+
+
+def find_limits(
+    analysis: Analysis, targets: Targets, estimates: Estimates, test: Test, alpha: float
+) -> Limits:
+    if caution := analysis.caution(test.method, targets.matrix):
+        warn(caution, SparseDataWarning)
+    root = test.critical_root(alpha)
+    wanted = np.array([test.alternative != "smaller", test.alternative != "larger"])
+    if test.method == "wald":
+        return _wald(analysis, targets, estimates, np.where(wanted, root, np.inf))
+    if test.method == "power_divergence" and test.power <= -1 and np.isinf(estimates.value).any():
+        raise ValueError(
+            "With an infinite estimate and lambda_ <= -1 the divergence is infinite at every "
+            "finite value. Use a lambda_ above -1."
+        )
+    if (blind := test.blind_to(analysis, targets.matrix)).any():
+        warn(
+            f"The {test.method} statistic compares fitted means, so it cannot see the dispersion "
+            f"{targets.named(blind)}, whose limits are NaN. Use 'profile' or 'score' for it.",
+            BoundaryWarning,
+        )
+    usable = ~(estimates.aliased | blind)
+    limits = _inverted(
+        analysis, targets, test, root, usable[:, None] & wanted, usable[:, None] & ~wanted
+    )
+    _warn_of_limits(analysis, targets, limits, test, usable)
+    return limits
+
+
+def _inverted(
+    analysis: Analysis, targets: Targets, test: Test, root: float, sought: Array, endless: Array
+) -> Limits:
+    """Search on the sides that are `sought`; those that are `endless` get the parameter's bound."""
+    problem = analysis.problem
+    contrast = (targets.matrix @ analysis.basis)[:, None] * _SIDES[:, None]
+    values, status = np.full(sought.shape, np.nan), np.full(sought.shape, Status.FAILED)
+    member, target = targets.members[np.nonzero(sought)[0]], np.full(sought.sum(), root)
+    ends = inversion.upper_limits(problem, test.statistic, member, contrast[sought], target)
+    values[sought], status[sought] = ends.value, ends.status
+    if endless.any():
+        values[endless] = problem.domain.supremum(contrast[endless])
+        status[endless] = np.where(np.isinf(values[endless]), Status.INFINITE, Status.AT_A_BOUND)
+    return Limits(_SIDES * values + targets.shift[:, None], status)
+
+
+@quiet
+def _wald(analysis: Analysis, targets: Targets, estimates: Estimates, roots: Array) -> Limits:
+    value, std_err = estimates.value[:, None], estimates.std_err[:, None]
+    endless = (np.isinf(std_err) | np.isinf(roots)) & ~np.isnan(std_err)
+    values = np.where(endless, _SIDES * np.inf, value + _SIDES * roots * std_err)
+    status = np.where(endless, Status.INFINITE, Status.FOUND)
+    status[np.isnan(values)] = Status.FAILED
+    # Limits that statsmodels reports are left as they are.
+    for position, floor in analysis.floors.items() if analysis.reported is None else ():
+        weight = targets.matrix[:, position, None]
+        bound = np.broadcast_to(weight * floor + targets.shift[:, None], values.shape)
+        beyond = ((targets.matrix != 0).sum(1) == 1)[:, None] & (weight * (values - bound) < 0)
+        values[beyond], status[beyond] = bound[beyond], Status.AT_A_BOUND
+    return Limits(values, status)
+
+
+def _warn_of_limits(
+    analysis: Analysis, targets: Targets, limits: Limits, test: Test, usable: Array
+) -> None:
+    if (failed := (limits.status == Status.FAILED).any(1) & usable).any():
+        warn(
+            f"A {test.method} limit of {targets.named(failed)} is NaN: the restricted fit did not "
+            "converge, or the statistic did not exist, before the test rejected. "
+            "Try another method or a simpler model.",
+            ConvergenceWarning,
+        )
+    if (limits.status == Status.AT_A_BOUND).any():
+        stride = analysis.problem.stride(targets.members, targets.matrix @ analysis.basis)
+        if (point := np.diff(limits.values)[:, 0] < 1e-6 * stride).any():
+            warn(
+                f"The {test.method} test rejects every value of {targets.named(point)} next to its "
+                "bound, so the interval is a single point. The model probably does not fit.",
+                BoundaryWarning,
+            )

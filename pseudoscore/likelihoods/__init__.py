@@ -1,0 +1,1 @@
+"""Regression likelihoods as problems for the engine, stable far into their tails."""

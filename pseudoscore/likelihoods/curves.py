@@ -1,0 +1,211 @@
+"""Inverse links: from a linear predictor to a mean, or to both tails of a distribution."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ..engine.linalg import Array
+
+
+class Curve(ABC):
+    limits = (np.nan, np.nan)  # the mean as the predictor goes to -inf and +inf, if it settles
+    unitless = True  # whether a change of 1 in the predictor is always a moderate one
+
+    @abstractmethod
+    def mean(self, linear: Array) -> Array: ...
+
+    @abstractmethod
+    def slopes(self, linear: Array) -> tuple[Array, Array, Array]:
+        """The mean m, its derivative m', and m'' / m'."""
+
+    def tails(self, linear: Array) -> tuple[Array, Array]:
+        mean = self.mean(linear)
+        return mean, 1 - mean
+
+    def hazards(self, linear: Array) -> tuple[Array, Array, Array, Array, Array]:
+        """For a probability p and q = 1 - p: log p, log q, p' / p, p' / q and p'' / p'."""
+        mean, slope, bend = self.slopes(linear)
+        return np.log(mean), np.log1p(-mean), slope / mean, slope / (1 - mean), bend
+
+    def span(self, highest: float) -> tuple[float, float]:
+        """The predictors that give a mean between 0 and `highest`."""
+        return -np.inf, np.inf
+
+
+class Exponential(Curve):
+    limits = (0.0, np.nan)
+
+    def mean(self, linear: Array) -> Array:
+        return np.exp(linear)
+
+    def slopes(self, linear: Array) -> tuple[Array, Array, Array]:
+        mean = np.exp(np.maximum(linear, -300.0))
+        return mean, mean, np.ones(1)
+
+    def span(self, highest: float) -> tuple[float, float]:
+        return -np.inf, np.log(highest)
+
+
+class ExponentialComplement(Curve):
+    """1 - exp(x)."""
+
+    limits = (1.0, np.nan)
+
+    def mean(self, linear: Array) -> Array:
+        return -np.expm1(linear)
+
+    def slopes(self, linear: Array) -> tuple[Array, Array, Array]:
+        return self.mean(linear), -np.exp(linear), np.ones(1)
+
+    def tails(self, linear: Array) -> tuple[Array, Array]:
+        return self.mean(linear), np.exp(linear)
+
+    def hazards(self, linear: Array) -> tuple[Array, Array, Array, Array, Array]:
+        mean, slope, one = self.slopes(linear)
+        return np.log(mean), linear, slope / mean, -one, one
+
+    def span(self, highest: float) -> tuple[float, float]:
+        return -np.inf, 0.0
+
+
+class Power(Curve):
+    """The inverse of mean ** power."""
+
+    unitless = False
+
+    def __init__(self, power: float) -> None:
+        self.power = power
+        self.limits = (np.nan, 0.0 if power < 0 else np.nan)
+
+    def mean(self, linear: Array) -> Array:
+        if abs(self.power) == 1:
+            return linear if self.power == 1 else 1 / linear
+        return np.where(linear >= 0, linear, np.nan) ** (1 / self.power)
+
+    def slopes(self, linear: Array) -> tuple[Array, Array, Array]:
+        if self.power == 1:
+            return linear, np.ones(1), np.zeros(1)
+        mean = self.mean(linear)
+        return mean, mean / (self.power * linear), (1 / self.power - 1) / linear
+
+    def span(self, highest: float) -> tuple[float, float]:
+        return (0.0, highest**self.power) if self.power > 0 else (highest**self.power, np.inf)
+
+
+class NegativeBinomialCurve(Curve):
+    """The inverse of log(mean / (mean + 1 / alpha))."""
+
+    limits = (0.0, np.nan)
+
+    def __init__(self, alpha: float) -> None:
+        self.alpha = alpha
+
+    def mean(self, linear: Array) -> Array:
+        return 1 / (self.alpha * np.expm1(0.0 - linear))
+
+    def slopes(self, linear: Array) -> tuple[Array, Array, Array]:
+        mean = self.mean(np.maximum(linear, -300.0))
+        return mean, mean * (1 + self.alpha * mean), 1 + 2 * self.alpha * mean
+
+    def span(self, highest: float) -> tuple[float, float]:
+        return -np.inf, -np.log1p(1 / (self.alpha * highest))
+
+
+class BorrowedCurve(Curve):
+    """Any other link of statsmodels' kind, through its own methods."""
+
+    def __init__(self, link: Any) -> None:
+        self.link = link
+
+    def mean(self, linear: Array) -> Array:
+        return np.asarray(self.link.inverse(linear.ravel())).reshape(linear.shape)
+
+    def slopes(self, linear: Array) -> tuple[Array, Array, Array]:
+        step = 1e-5 * np.maximum(np.abs(linear), 1e-2)
+        behind, slope, ahead = (
+            np.reshape(self.link.inverse_deriv((linear + side * step).ravel()), linear.shape)
+            for side in (-1, 0, 1)
+        )
+        return self.mean(linear), slope, (ahead - behind) / (2 * step * slope)
+
+
+class Distribution(Curve):
+    limits = (0.0, 1.0)
+
+    @abstractmethod
+    def logs(self, linear: Array) -> tuple[Array, Array, Array, Array]:
+        """The logs of the two tails and of the density, and the last one's derivative."""
+
+    def tails(self, linear: Array) -> tuple[Array, Array]:
+        below, above, _, _ = self.logs(linear)
+        return np.exp(below), np.exp(above)
+
+    def mean(self, linear: Array) -> Array:
+        return np.where(np.isinf(linear), linear > 0, self.tails(linear)[0])
+
+    def slopes(self, linear: Array) -> tuple[Array, Array, Array]:
+        below, _, density, bend = self.logs(linear)
+        return np.exp(below), np.exp(density), bend
+
+    def hazards(self, linear: Array) -> tuple[Array, Array, Array, Array, Array]:
+        below, above, density, bend = self.logs(linear)
+        return below, above, np.exp(density - below), np.exp(density - above), bend
+
+
+class Logistic(Distribution):
+    def logs(self, linear: Array) -> tuple[Array, Array, Array, Array]:
+        shared = np.log1p(np.exp(-np.abs(linear)))
+        below, above = np.minimum(linear, 0.0) - shared, -np.maximum(linear, 0.0) - shared
+        return below, above, below + above, np.tanh(linear * -0.5)
+
+    def tails(self, linear: Array) -> tuple[Array, Array]:
+        odds = np.exp(np.minimum(linear, 700.0))
+        above = 1 / (1 + odds)
+        return odds * above, above
+
+
+class Normal(Distribution):
+    def logs(self, linear: Array) -> tuple[Array, Array, Array, Array]:
+        linear = linear.clip(-1e6, 1e6)  # further out, differences of these logs are noise
+        small = special.log_ndtr(-np.abs(linear))
+        large, negative = np.log1p(-np.exp(small)), linear < 0
+        density = -(linear**2 + np.log(2 * np.pi)) / 2
+        return np.where(negative, small, large), np.where(negative, large, small), density, -linear
+
+
+class Cauchy(Distribution):
+    def logs(self, linear: Array) -> tuple[Array, Array, Array, Array]:
+        below, above = (np.log(np.arctan2(1.0, side * linear) / np.pi) for side in (-1, 1))
+        spread = 1 + linear**2
+        return below, above, -np.log(np.pi * spread), -2 * linear / spread
+
+
+class Gumbel(Distribution):
+    """1 - exp(-exp(x)), the complementary log-log; or its mirror image, the log-log."""
+
+    def __init__(self, mirrored: bool) -> None:
+        self.mirrored = mirrored
+
+    def logs(self, linear: Array) -> tuple[Array, Array, Array, Array]:
+        linear = np.minimum(-linear if self.mirrored else linear, 20.0)
+        rate = np.exp(linear)
+        below = np.where(linear < -40, linear, np.log(-np.expm1(-rate)))
+        if self.mirrored:
+            return -rate, below, linear - rate, rate - 1
+        return below, -rate, linear - rate, 1 - rate
+
+
+class BorrowedDistribution(Distribution):
+    """Any of SciPy's continuous distributions."""
+
+    def __init__(self, distribution: Any) -> None:
+        self.distribution = distribution
+
+    def logs(self, linear: Array) -> tuple[Array, Array, Array, Array]:
+        law = self.distribution
+        bend = (law.logpdf(linear + 1e-5) - law.logpdf(linear - 1e-5)) / 2e-5
+        # Past where SciPy underflows, any very small value serves.
+        below, above = (np.maximum(tail(linear), -1e6) for tail in (law.logcdf, law.logsf))
+        return below, above, law.logpdf(linear), np.nan_to_num(bend, posinf=0.0, neginf=0.0)

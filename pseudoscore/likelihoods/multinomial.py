@@ -1,0 +1,58 @@
+"""Baseline-category logits. The parameters are each later category's coefficients in turn."""
+
+import numpy as np
+
+from ..engine.linalg import Array, dot, identity
+from .rows import RowProblem, Rows, Walls, draw_categories
+
+
+class MultinomialProblem(RowProblem):
+    def __init__(self, rows: Rows, categories: int, guess: Array | None) -> None:
+        super().__init__(rows, len(rows.exog) * (categories - 1), guess)
+        self.categories = self.breadth = categories
+
+    def start(self) -> Array:
+        return np.zeros((self.members, self.size))
+
+    def _logs(self, rows: Rows, params: Array) -> Array:
+        linear = np.zeros((len(params), self.categories, rows.exog.shape[1]))
+        linear[:, 1:] = params.reshape(len(params), self.categories - 1, -1) @ rows.exog
+        linear -= linear.max(1, keepdims=True)
+        return linear - np.log(np.exp(linear).sum(1, keepdims=True))
+
+    def _cells(self, rows: Rows, params: Array) -> Array:
+        return np.exp(self._logs(rows, params))
+
+    def _chosen(self, rows: Rows) -> Array:
+        return rows.response[:, None] == np.arange(self.categories)[:, None]
+
+    def _information(self, rows: Rows, probs: Array) -> Array:
+        probs = probs[:, 1:]
+        spread = identity(self.categories - 1)[..., None] - probs[:, None]
+        grams = rows.grams((probs * rows.weights[:, None])[:, :, None] * spread)
+        return grams.swapaxes(2, 3).reshape(len(probs), self.size, self.size)
+
+    def _sums(self, rows: Rows, params: Array, curved: bool) -> tuple[Array, ...]:
+        logs, chosen = self._logs(rows, params), self._chosen(rows)
+        probs = np.exp(logs)
+        gradient = ((chosen - probs)[:, 1:] * rows.weights[:, None]) @ rows.exog.T
+        sums = dot((logs * chosen).sum(1), rows.weights), gradient.reshape(len(params), -1)
+        return (*sums, self._information(rows, probs)) if curved else sums
+
+    def _expected(self, rows: Rows, params: Array) -> Array:
+        return self._information(rows, self._cells(rows, params))
+
+    def _loaded_scores(self, rows: Rows, params: Array, loading: Array) -> Array:
+        residuals = (self._chosen(rows) - self._cells(rows, params))[:, 1:] * rows.weights[:, None]
+        loaded = loading.reshape(*loading.shape[:2], self.categories - 1, -1) @ rows.exog
+        return (loaded * residuals[:, None]).sum(2)
+
+    def _walls(self, rows: Rows) -> Walls:
+        row, other = np.nonzero((~self._chosen(rows)[0] & (rows.weights > 0)).T)
+        units = np.eye(self.categories)
+        lead = (units[rows.response[0, row]] - units[other])[:, 1:]
+        rising = (lead[..., None] * rows.exog.T[row, None]).reshape(len(row), -1)
+        return Walls(rising, rising[:0], row, units[other] > 0)
+
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        return draw_categories(rng, self.full_cells[0], count)

@@ -1,0 +1,204 @@
+"""Likelihoods that are sums over independent rows, taken in blocks that fit the cache."""
+
+import copy
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any, Self
+
+import numpy as np
+
+from ..engine.explicit import ExplicitFit
+from ..engine.linalg import Array, quiet
+from ..engine.problem import FittedValues
+from ..engine.separation import Cone, find_cone
+from .separable import SeparableProblem
+
+_BLOCK = 24_000  # rows times batch members
+
+
+@dataclass(frozen=True)
+class Rows:
+    """`response` and `weights` have a row for each member, or one row that all share."""
+
+    exog: Array  # (columns, rows), standardised
+    offset: Array | None
+    response: Array
+    weights: Array
+
+    def block(self, span: slice, member: Array) -> "Rows":
+        response, weights = (
+            part[:, span] if len(part) == 1 else part[member, span]
+            for part in (self.response, self.weights)
+        )
+        offset = None if self.offset is None else self.offset[span]
+        return Rows(self.exog[:, span], offset, response, weights)
+
+    def predictor(self, slopes: Array) -> Array:
+        linear = slopes @ self.exog
+        if self.offset is not None:
+            linear += self.offset
+        return linear
+
+    def grams(self, weights: Array) -> Array:
+        """X' diag(w) X for each set of weights (..., rows)."""
+        size, count = self.exog.shape
+        if 2 * weights.size <= count * size:
+            return (self.exog * weights[..., None, :]) @ self.exog.T
+        products = np.empty((size * (size + 1) // 2, count))
+        for i, column in enumerate(self.exog):
+            start = i * (i + 1) // 2
+            np.multiply(self.exog[: i + 1], column, out=products[start : start + i + 1])
+        packed = weights.reshape(-1, count) @ products.T
+        return packed[:, _unpacking(size)].reshape(*weights.shape[:-1], size, size)
+
+
+@lru_cache(maxsize=16)
+def _unpacking(size: int) -> Array:
+    """Each entry's place in a symmetric matrix's packed lower triangle."""
+    low, high = np.sort(np.indices((size, size)), axis=0)
+    return high * (high + 1) // 2 + low
+
+
+@dataclass(frozen=True)
+class Walls:
+    """A member's cone of separation, and the cells (walls, cells) that each wall empties."""
+
+    rising: Array
+    level: Array
+    row: Array
+    cells: Array
+
+
+class RowProblem(SeparableProblem):
+    """Subclasses give one block's derivatives, cells and scores."""
+
+    breadth = 1  # how many numbers they hold for each row
+
+    def __init__(self, rows: Rows, size: int, guess: Array | None) -> None:
+        self.rows, self.size, self.guess = rows, size, guess
+        self.members, self.count = max(len(rows.response), len(rows.weights)), rows.exog.shape[1]
+        self.frugal = self.count * size**2 > 200_000
+        most = min(max(64, 2 * _BLOCK // self.count), 4096, 4_000_000 // size**2)
+        self.batch_size = max(most, 1)
+
+    @abstractmethod
+    def _sums(self, rows: Rows, params: Array, curved: bool) -> tuple[Array, ...]:
+        """A block's log-likelihood and gradient, and if `curved` its observed information."""
+
+    @abstractmethod
+    def _expected(self, rows: Rows, params: Array) -> Array:
+        """A block's expected information."""
+
+    @abstractmethod
+    def _cells(self, rows: Rows, params: Array) -> Array:
+        """Each row's mean or probabilities: (batch, cells, rows)."""
+
+    @abstractmethod
+    def _loaded_scores(self, rows: Rows, params: Array, loading: Array) -> Array:
+        """loading (batch, r, size) times each row's weighted score: (batch, r, rows)."""
+
+    @abstractmethod
+    def _walls(self, rows: Rows) -> Walls | None:
+        """For one member's rows; None if the cone is not a polyhedron."""
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        """Responses (count, rows) from the first member's fit."""
+
+    def with_rows(self, guess: Array | None, **changes: Any) -> Self:
+        """The same model for other responses or weights."""
+        other = copy.copy(self)
+        for name in list(vars(other)):
+            if isinstance(getattr(type(self), name, None), cached_property):
+                del vars(other)[name]
+        RowProblem.__init__(other, replace(self.rows, **changes), self.size, guess)
+        return other
+
+    def blocks(self, member: Array) -> Iterator[tuple[slice, Rows]]:
+        length = max(200, _BLOCK // (max(len(member), self.size // 2) * self.breadth))
+        for start in range(0, self.count, length):
+            span = slice(start, start + length)
+            yield span, self.rows.block(span, member)
+
+    def _total(self, member: Array, params: Array, curved: bool) -> Any:
+        total = None
+        for _, rows in self.blocks(member):
+            part = self._sums(rows, params, curved)
+            total = part if total is None else tuple(map(np.add, total, part))
+        return total
+
+    def evaluate(self, member: Array, params: Array) -> tuple[Array, Array, Array]:
+        return self._total(member, params, True)
+
+    def slope(self, member: Array, params: Array) -> tuple[Array, Array]:
+        return self._total(member, params, False)
+
+    def score_information(self, fit: ExplicitFit) -> Array:
+        total = np.zeros_like(fit.information)
+        for _, rows in self.blocks(fit.member):
+            total += self._expected(rows, fit.params)
+        return total
+
+    def unit_scores(self, fit: ExplicitFit, loading: Array) -> Array:
+        parts = [self._loaded_scores(r, fit.params, loading) for _, r in self.blocks(fit.member)]
+        return np.concatenate(parts, axis=-1)
+
+    def _member_cells(self, member: Array) -> Array:
+        params = self.full.params[member]
+        return np.concatenate([self._cells(rows, params) for _, rows in self.blocks(member)], -1)
+
+    @quiet
+    def _separate(self, member: int) -> tuple[Cone, Walls] | None:
+        one = np.array([member])
+        rows = self.rows.block(slice(None), one)
+        if (walls := self._walls(rows)) is None:
+            return None
+        # At the supremum a separated cell is empty, so one that holds any mass is not separated.
+        mass = (self._member_cells(one)[0].T[walls.row] * walls.cells).sum(1)
+        suspect = (mass * rows.weights[0, walls.row] < 1e-5) | ~self.full.converged[member]
+        guess = self.natural(self.full.params[member])
+        return find_cone(walls.rising, walls.level, suspect, guess), walls
+
+    def natural(self, params: Array) -> Array:
+        """The parameters in the coordinates of the walls."""
+        return params
+
+    def find_cone(self, member: int) -> Cone | None:
+        if (found := self._separate(member)) is None:
+            return None
+        cone, walls = found
+        wall, cell = np.nonzero(walls.cells & cone.separated[:, None])
+        self._emptied[member] = cell, walls.row[wall]
+        return cone
+
+    @cached_property
+    def _emptied(self) -> dict[int, tuple[Array, Array]]:
+        return {}
+
+    @cached_property
+    def full_cells(self) -> Array:
+        """The full fit's cells, with an exact 0 in those that separation empties."""
+        cells = self._member_cells(self.full.member)
+        for member in np.flatnonzero(self.suspect).tolist():
+            if self.cone(member) is not None:
+                cells[member][self._emptied[member]] = 0.0
+        return cells
+
+    def full_block(self, member: Array, span: slice) -> Array:
+        cells = self.full_cells
+        return cells[..., span] if len(cells) == 1 else cells[member, :, span]
+
+    def fitted_cells(self, fit: ExplicitFit) -> Iterator[FittedValues]:
+        for span, rows in self.blocks(fit.member):
+            weights, restricted = rows.weights[:, None], self._cells(rows, fit.params)
+            full = np.broadcast_to(self.full_block(fit.member, span) * weights, restricted.shape)
+            yield FittedValues(
+                full.reshape(len(fit), -1), (restricted * weights).reshape(len(fit), -1)
+            )
+
+
+def draw_categories(rng: np.random.Generator, probs: Array, count: int) -> Array:
+    """From probabilities (categories, rows)."""
+    return (rng.random((count, 1, probs.shape[1])) > probs.cumsum(0)[:-1]).sum(1)

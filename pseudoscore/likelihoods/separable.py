@@ -1,0 +1,79 @@
+"""Regressions that start from someone else's fit, and whose estimates may be infinite."""
+
+from abc import abstractmethod
+from functools import cached_property
+
+import numpy as np
+
+from ..engine.explicit import ExplicitFit, ExplicitProblem, inverse_root
+from ..engine.factors import definite_inverse
+from ..engine.linalg import Array, dot, matvec, norm
+from ..engine.problem import FLAT, Restriction
+from ..engine.separation import Cone
+
+
+class SeparableProblem(ExplicitProblem):
+    members = 1
+    guess: Array | None  # parameters that may be near every member's maximum
+
+    @abstractmethod
+    def find_cone(self, member: int) -> Cone | None:
+        """The directions in which the likelihood never falls, if they can be found exactly."""
+
+    def maximise(self) -> ExplicitFit:
+        member = np.arange(self.members)
+        return ExplicitFit.join([self._maximise(member[part]) for part in self.chunks(len(member))])
+
+    def _maximise(self, member: Array) -> ExplicitFit:
+        """Climb from the guess; where that is far off or flat, from the neutral start as well."""
+        free = Restriction.none(len(member), self.size)
+        if self.guess is None:
+            return self.refit(free, self.fit_at(member, self.start()[member]))
+        fit = self.fit_at(member, self.guess[None].repeat(len(member), 0))
+        covariance = definite_inverse(fit.information)
+        promise = dot(fit.gradient, matvec(covariance, fit.gradient))
+        near = (promise < 100 * self.size) & (covariance.max((1, 2)) < FLAT**2)
+        if (near & (promise < 1e-17)).all():
+            fit.converged[:], fit.error[:] = True, np.sqrt(promise)
+            return fit
+        fit = self.refit(free, fit)
+        if len(again := np.flatnonzero(~(near & fit.converged))):
+            start = self.fit_at(member[again], self.start()[member[again]])
+            rival = self.refit(free.take(again), start)
+            kept = fit.converged[again] & ~(rival.loglike > fit.loglike[again] - 1e-7)
+            better = rival.converged & ~kept
+            fit.put(again[better], rival.take(better))
+        return fit
+
+    def covariance_root(self, fit: ExplicitFit) -> Array:
+        return inverse_root(self.score_information(fit))
+
+    @cached_property
+    def suspect(self) -> Array:
+        """The members whose likelihood is flat in some direction."""
+        return ~(norm(self.root).max(1, initial=0.0) < FLAT) | ~self.full.converged
+
+    @cached_property
+    def _cones(self) -> dict[int, Cone | None]:
+        return {}
+
+    def cone(self, member: int) -> Cone | None:
+        if member not in self._cones:
+            self._cones[member] = self.find_cone(member)
+        return self._cones[member]
+
+    def regular(self, member: Array, contrast: Array) -> Array:
+        result = ~self.suspect[member]
+        for i in np.flatnonzero(~result):
+            if (cone := self.cone(member[i])) is None:
+                return super().regular(member, contrast)
+            result[i] = not cone.moves(contrast[i])
+        return result
+
+    def recession(self, member: Array, contrast: Array) -> Array | None:
+        result = np.zeros(len(member), bool)
+        for i, one in enumerate(member):
+            if (cone := self.cone(one)) is None:
+                return None
+            result[i] = cone.raises(contrast[i])
+        return result
