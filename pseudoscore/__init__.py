@@ -1,6 +1,7 @@
 """Profile-likelihood, score and pseudo-score confidence intervals for statsmodels."""
 
 from . import datasets
+from .counts.tables import table_conf_int
 from .exceptions import (
     BoundaryWarning,
     ConvergenceWarning,
@@ -9,11 +10,13 @@ from .exceptions import (
     PseudoscoreWarning,
     SparseDataWarning,
 )
+from .inference.coverage import coverage
 from .inference.curves import conf_region, profile
 from .inference.hypotheses import hypothesis_test
 from .inference.intervals import conf_int
 from .inference.predictions import conf_pred
 from .inference.summaries import compare, summary, summary_frame
+from .models.constrained import ConstrainedMultinomial
 from .models.global_odds import GlobalOddsRatio
 from .models.marginal import MarginalCumulativeLogit
 from .models.mean_response import MeanResponse
@@ -23,6 +26,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "BoundaryWarning",
+    "ConstrainedMultinomial",
     "ConvergenceWarning",
     "DataWarning",
     "DroppedDataWarning",
@@ -36,9 +40,11 @@ __all__ = [
     "conf_int",
     "conf_pred",
     "conf_region",
+    "coverage",
     "datasets",
     "hypothesis_test",
     "profile",
     "summary",
     "summary_frame",
+    "table_conf_int",
 ]

@@ -1,6 +1,6 @@
 """What the verbs need to know about a fit: its problem, its labels and its valid methods."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,6 +10,7 @@ import pandas as pd
 from .engine.linalg import Array, transpose
 from .engine.problem import Problem
 from .engine.shear import Functions
+from .simulation.replicates import Replicates
 
 LIKELIHOOD_METHODS = ("wald", "profile", "score", "pseudo_score", "power_divergence")
 
@@ -67,7 +68,7 @@ class Analysis:
     # For a method that is unreliable for some of these contrasts (in the user's terms), why.
     caution: Callable[[str, Array], str | None] = lambda method, contrasts: None
     # Bounds that Wald limits keep to as well, by the parameter's position.
-    floors: dict[int, float] = field(default_factory=dict)
+    ranges: dict[int, tuple[float, float]] = field(default_factory=dict)
     df_resid: float | None = None  # for an F reference; None for chi-squared
     aliases: Array | None = None  # columns: changes of the parameters that change no fitted value
     dispersions: tuple[int, ...] = ()  # the parameters that no fitted mean depends on
@@ -77,6 +78,10 @@ class Analysis:
     package: Callable[[Array, list[Any], bool], Any] = as_labelled
     # From new data, an offset and an exposure, each of which may be None.
     predictions: Callable[[Any, Any, Any], Predictions] | None = None
+    derive: Callable[[Any], "Analysis"] | None = None  # for a function of the cell probabilities
+    undefined: bool = False  # the only parameter's estimate is 0/0
+    # From a generator and a count, data sets simulated from the fit.
+    replicates: Callable[[np.random.Generator, int], Iterator[Replicates]] | None = None
 
     def covariance(self, matrix: Array) -> Array:
         """Of the estimates of matrix @ params, for one matrix or a stack."""

@@ -49,6 +49,11 @@ def _window(values: Any, margin: float) -> tuple[float, float]:
     return finite.min() - pad, finite.max() + pad
 
 
+def _dodged(rows: int, number: int, count: int) -> Any:
+    """The heights of one method's marks, among several in each row."""
+    return np.arange(rows) + (number - (count - 1) / 2) * 0.7 / count
+
+
 def _legend(ax: Any) -> None:
     compact = {"fontsize": "small", "columnspacing": 1.0, "handletextpad": 0.4, "frameon": False}
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=4, **compact)
@@ -62,8 +67,12 @@ def curves(
         colour, dashes = _style(method, number)
         ax.plot(statistics.index, statistics[method], dashes, color=colour, label=method)
         ends = limits.loc[method][np.isfinite(limits.loc[method])].to_numpy()
-        ax.vlines(ends, 0, cutoff, colors=colour, linewidth=0.7)
-        ax.plot(ends, np.full(len(ends), cutoff), "o", color=colour, markersize=4)
+        # At a bound, the curve ends below the cut-off.
+        heights = np.where(
+            np.isin(ends, statistics.index), statistics[method].reindex(ends), cutoff
+        )
+        ax.vlines(ends, 0, heights, colors=colour, linewidth=0.7)
+        ax.plot(ends, heights, "o", color=colour, markersize=4)
     ax.axhline(cutoff, color="black", linewidth=0.7)
     label = f"{100 * (1 - alpha):g}% cut-off"
     ax.text(0.5, 1.02 * cutoff, label, transform=ax.get_yaxis_transform(), ha="center", va="bottom")
@@ -95,13 +104,13 @@ def forest(table: pd.DataFrame, ax: Any) -> Any:
     left, right = _window(table, 0.12)
     for number, method in enumerate(methods):
         colour = _style(method, number)[0]
-        rows = np.arange(len(table)) + (number - (len(methods) - 1) / 2) * 0.7 / len(methods)
+        rows = _dodged(len(table), number, len(methods))
         low, high = table[method].to_numpy().T
         ax.hlines(rows, low.clip(left, right), high.clip(left, right), colors=colour, label=method)
         ax.plot(table["estimate"], rows, "o", color=colour, markersize=4)
         for ends, edge, arrow in ((low, left, "<"), (high, right, ">")):
-            endless = rows[np.isinf(ends)]
-            ax.plot(np.full(len(endless), edge), endless, arrow, color=colour, clip_on=False)
+            if len(endless := rows[np.isinf(ends)]):
+                ax.plot(np.full(len(endless), edge), endless, arrow, color=colour, clip_on=False)
     if left < 0 < right:
         ax.axvline(0, color="black", linewidth=0.7, zorder=0)
     ax.set_yticks(range(len(table)), [_text(label) for label in table.index])
@@ -139,4 +148,23 @@ def band(table: pd.DataFrame, newdata: Any, x: Any, ax: Any) -> Any:
     ax.set(xlabel=_text(name), ylabel="fitted mean")
     if inner:
         _legend(ax)
+    return ax
+
+
+def coverage(table: pd.DataFrame, level: float, ax: Any) -> Any:
+    labels, methods = (table.index.unique(i) for i in range(2))
+    ax = _axes(ax, 1.3 + len(labels) * (0.15 + 0.16 * len(methods)))
+    for number, method in enumerate(methods):
+        part, rows = table.xs(method, level=1), _dodged(len(labels), number, len(methods))
+        style = {"color": _style(method, number)[0], "markersize": 4, "label": method}
+        ax.errorbar(100 * part["coverage"], rows, xerr=200 * part["mc_se"], fmt="o", **style)
+        for row, one in zip(rows, part.itertuples(), strict=True):
+            tails = f"{100 * one.below:.1f} below, {100 * one.above:.1f} above"
+            tails += f", {100 * one.failed:.2g} failed" if one.failed > 0 else ""
+            where = {"transform": ax.get_yaxis_transform(), "va": "center", "fontsize": "x-small"}
+            ax.text(1.01, row, tails, color=style["color"], **where)
+    ax.axvline(100 * level, color="black", linewidth=0.7, zorder=0)
+    ax.set_yticks(range(len(labels)), [_text(label) for label in labels])
+    ax.set(ylim=(len(labels) - 0.5, -0.5), xlabel="coverage (%)")
+    _legend(ax)
     return ax

@@ -1,5 +1,6 @@
 """MNLogit and OrderedModel."""
 
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -15,6 +16,7 @@ from ..likelihoods.multinomial import MultinomialProblem
 from ..likelihoods.ordered import OrderedProblem
 from ..likelihoods.rows import Rows
 from ..likelihoods.scaling import find_scaling
+from ..simulation.regressions import row_replicates
 from .fitted import Fitted, vector
 from .formulas import new_rows, terms_of
 from .glm import distribution_of
@@ -54,8 +56,9 @@ def analyse_multinomial(fitted: Fitted) -> Analysis:
         )
         return Predictions(index, matrix, np.zeros(len(row)), special.expit, (logits, directions))
 
+    problem = MultinomialProblem(rows, len(categories), guess)
     return Analysis(
-        MultinomialProblem(rows, len(categories), guess),
+        problem,
         [":".join(label) for label in labels],
         np.kron(later, scaling.transform),
         lambda: fitted.describe({"Baseline": categories[0]}, [_EXPECTED]),
@@ -67,6 +70,7 @@ def analyse_multinomial(fitted: Fitted) -> Analysis:
         reported=fitted.reported(),
         labels=labels,
         predictions=predictions,
+        replicates=partial(row_replicates, problem),
     )
 
 
@@ -128,4 +132,5 @@ def analyse_ordered(fitted: Fitted) -> Analysis:
         aliases=aliases,
         reported=fitted.reported(),
         predictions=predictions,
+        replicates=partial(row_replicates, problem),
     )

@@ -128,7 +128,7 @@ def analyse(fitted: Fitted) -> Analysis:
         lambda: fitted.describe({}, [note]),
         methods=("wald", "profile", "score"),
         caution=caution,
-        floors={len(params) - 1: 0.0} if dispersion else {},
+        ranges={len(params) - 1: (0.0, np.inf)} if dispersion else {},
         aliases=aliases,
         reported=reported,
         predictions=_predictor(fitted, basis),

@@ -1,7 +1,9 @@
 """GLM, Logit, Probit, Poisson, the geometric model, OLS and WLS."""
 
 import copy
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,8 @@ from ..likelihoods import curves, families
 from ..likelihoods.glm import GLMProblem
 from ..likelihoods.rows import Rows
 from ..likelihoods.scaling import Scaling, find_scaling
+from ..simulation.regressions import glm_replicates, row_replicates, unfolded
+from ..simulation.replicates import Replicates
 from .fitted import Fitted, owner, total_offset, vector
 from .formulas import new_rows
 
@@ -166,7 +170,7 @@ def analyse(fitted: Fitted) -> Analysis:
     )
     rescaled = False
     if rule and problem.full.converged[0]:
-        ratio = float(problem.dispersions(rule)[0]) / float(fitted.results.df_resid)
+        ratio = float(_relative_dispersion(rule, fitted.results.df_resid, problem)[0])
         # Smaller differences are those of an iteration that stopped a little early.
         if rescaled := abs(ratio - 1) > 2e-3 and 0 < ratio < np.inf:
             warn(
@@ -180,10 +184,31 @@ def analyse(fitted: Fitted) -> Analysis:
                 problem.full.params[0], weights=problem.rows.weights / ratio
             )
     facts = {"Family": data.title} | ({"Scale": f"{scale:.5g}"} if scale != 1 else {})
+
+    def replicates(rng: np.random.Generator, reps: int) -> Iterator[Replicates]:
+        if scale != 1 and (
+            data.family.counts or isinstance(data.family, families.FixedNegativeBinomial)
+        ):
+            raise ValueError(
+                "Counts with a scale other than 1 have no distribution to simulate from. Fit with "
+                "scale=1, or use a negative binomial model for the extra variance."
+            )
+        if rule is None:
+            return glm_replicates(problem, rng, reps)
+        dispersion = partial(_relative_dispersion, rule, float(fitted.results.df_resid))
+        return row_replicates(
+            unfolded(problem, data.frequencies[data.weights > 0]), rng, reps, dispersion
+        )
+
     return replace(
         describe(fitted, data, problem, scaling, facts),
         reported=None if rescaled else fitted.reported(),
+        replicates=replicates,
     )
+
+
+def _relative_dispersion(rule: str, df_resid: float, problem: GLMProblem) -> Array:
+    return problem.dispersions(rule) / df_resid
 
 
 def describe(

@@ -1,5 +1,6 @@
 """NegativeBinomial and NegativeBinomialP, whose last parameter is alpha."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from ..analysis import LIKELIHOOD_METHODS, Analysis, Predictions
 from ..likelihoods.negative_binomial import NegativeBinomialProblem
 from ..likelihoods.rows import Rows
 from ..likelihoods.scaling import find_scaling
+from ..simulation.regressions import row_replicates
 from .fitted import Fitted, total_offset
 from .formulas import new_rows
 
@@ -33,16 +35,18 @@ def analyse(fitted: Fitted) -> Analysis:
         new = new_rows(fitted, newdata, offset, exposure)
         return Predictions(new.index, np.c_[new.exog, 0 * new.offset], new.offset, np.exp)
 
+    problem = NegativeBinomialProblem(rows, power, unit, guess)
     facts = {"Variance": f"mean + alpha * mean^{power:g}"}
     return Analysis(
-        NegativeBinomialProblem(rows, power, unit, guess),
+        problem,
         fitted.names,
         block_diag(scaling.transform, unit),
         lambda: fitted.describe(facts, ["Score tests use the expected information."]),
         methods=LIKELIHOOD_METHODS[:4],
-        floors={len(params) - 1: 0.0},
+        ranges={len(params) - 1: (0.0, np.inf)},
         aliases=np.pad(scaling.aliases, ((0, 1), (0, 0))),
         dispersions=(len(params) - 1,),
         reported=fitted.reported(),
         predictions=predictions,
+        replicates=partial(row_replicates, problem),
     )

@@ -37,6 +37,14 @@ class Domain:
         best = linprog(-contrast / length, -self.matrix, -self.floor, bounds=(None, None))
         return np.inf if best.status == _UNBOUNDED or best.fun is None else -best.fun * length
 
+    def just_inside(self, matrices: Array, values: Array) -> Array:
+        """The values of some restrictions, moved slightly if on the edge, and NaN if outside."""
+        slack = self.slack_of(matrices, values)[:, None]
+        if (slack < 1e-9).any():
+            inwards = matrices @ self.interior_point() - values
+            values = np.where(slack < 1e-9, values + 1e-8 * inwards, values)
+        return np.where(slack > -1e-9, values, np.nan)
+
     def slack_of(self, matrices: Array, values: Array) -> Array:
         """How far inside the domain a point with matrix @ params = value can be, up to 1."""
         if not len(self.floor):

@@ -17,14 +17,23 @@ _WORKING_NUMBERS = 1_000_000  # in the largest array of one batch
 class TableProblem(Problem[TableFit]):
     """Counts (members, strata, cells) that share one model."""
 
-    def __init__(self, model: TableModel, counts: Array, domain: Domain | None = None) -> None:
-        self.model, self.domain = model, domain or Domain()
+    def __init__(
+        self,
+        model: TableModel,
+        counts: Array,
+        domain: Domain | None = None,
+        several_maxima: bool = False,
+    ) -> None:
+        self.model, self.domain, self.several_maxima = model, domain or Domain(), several_maxima
         strata, rows, self.size = model.exog.shape
         cells = counts.shape[-1]
         self.tables = Tables.of(counts, model.samples)
         self.sparse = counts.min((1, 2)) < 0.1 * self.tables.unit
         width = max(rows, self.size) if model.link.flat_fibres else cells
         self.batch_size = max(1, _WORKING_NUMBERS // (strata * cells * width))
+
+    def with_counts(self, counts: Array) -> "TableProblem":
+        return TableProblem(self.model, counts, self.domain, self.several_maxima)
 
     def _smoothed(self, member: Array, counts: Array, weight: float) -> tuple[TableFit, Array]:
         """A start near these counts but inside the simplex, and what it puts in empty cells."""
@@ -75,6 +84,36 @@ class TableProblem(Problem[TableFit]):
             near = start.probs[hard] * self.tables.totals[member]
             fit.put(hard, self._fit_afresh(restriction.take(hard), member, near))
         return fit
+
+    def challenge(self, restriction: Restriction, fit: TableFit) -> TableFit:
+        """Local maxima differ in which empty cells they fill, so start with mass in each in turn."""
+        counts = self.tables.counts[fit.member]
+        which, stratum, cell = np.nonzero(counts < 0.1 * self.tables.unit[fit.member, None, None])
+        if (
+            not self.several_maxima
+            or not len(which)
+            or restriction.matrix.shape[1] + len(self.model.exog[0])
+            <= self.model.samples.shape[1] + self.size
+        ):
+            return fit
+        fit = fit.copy()
+        for chunk in self.chunks(len(which)):
+            owner, member = which[chunk], fit.member[which[chunk]]
+            near = counts[owner]
+            near[np.arange(len(owner)), stratum[chunk], cell[chunk]] = 2 * self.tables.unit[member]
+            start = self._smoothed(member, near, 0.003)
+            rivals = follow_path(self.model, self.tables, restriction.take(owner), *start, BOLD)
+            for i in np.flatnonzero(rivals.converged):
+                if not (
+                    fit.converged[owner[i]] and fit.loglike[owner[i]] > rivals.loglike[i] - 1e-7
+                ):
+                    fit.put(owner[i : i + 1], rivals.take(slice(i, i + 1)))
+        return fit
+
+    def on_edge(self, fit: TableFit, contrast: Array) -> Array:
+        """At an extreme of a smooth function of the probabilities, its variance is 0."""
+        spread = norm(vecmat(contrast, self.covariance_root(fit)))
+        return spread < 1e-2 * self.stride(fit.member, contrast)
 
     def advance(self, restriction: Restriction, start: TableFit) -> TableFit:
         floor = self.tables.floor[start.member]
@@ -132,4 +171,4 @@ class TableProblem(Problem[TableFit]):
 
     def smooth(self, member: Array, contrast: Array) -> Array:
         ratio = self.standard_error(member, contrast) / self.stride(member, contrast)
-        return (ratio > 0.3) & (ratio < 3)
+        return (ratio > 0.3) & (ratio < 3) & ~(self.several_maxima & self.sparse[member])

@@ -124,7 +124,7 @@ def profile(
     """
     if method is not None and methods is not None:
         raise ValueError("Pass method= or methods=, not both.")
-    analysis = analysis_of(results)
+    analysis = analysis_of(results, options)
     tests = [test.with_curve() for test in tests_of(analysis, method or methods, **options)]
     with watching(progress):
         targets, estimates = _targets(analysis, [param], 1)
@@ -198,7 +198,7 @@ def conf_region(
     2       1.05         0.49  found
     3       1.46         0.23  found
     """
-    analysis = analysis_of(results)
+    analysis = analysis_of(results, options)
     test = Test.of(analysis, method, **options).with_curve()
     angles = np.linspace(0, 2 * np.pi, check_count(points, "points", 3), endpoint=False)
     with watching(progress):

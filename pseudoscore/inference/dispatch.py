@@ -5,7 +5,20 @@ from typing import Any
 from ..analysis import Analysis
 
 
-def analysis_of(results: Any) -> Analysis:
+def analysis_of(results: Any, options: dict[str, Any]) -> Analysis:
+    """Takes the option `estimand` out of `options`."""
+    analysis = _plain(results)
+    if (estimand := options.pop("estimand", None)) is None:
+        return analysis
+    if analysis.derive is None:
+        raise ValueError(
+            "estimand= is a function of a table's probabilities, so it needs ConstrainedMultinomial "
+            "or one of the three constrained models. Use contrasts= or conf_pred here."
+        )
+    return analysis.derive(estimand)
+
+
+def _plain(results: Any) -> Analysis:
     if hasattr(results, "fit"):
         raise ValueError("This is a model, not its results. Pass model.fit().")
     if hasattr(results, "_analysis"):

@@ -29,6 +29,8 @@ def estimate(analysis: Analysis, targets: Targets) -> Estimates:
             ConvergenceWarning,
         )
         return Estimates(value, std_err, ~usable)
+    if analysis.undefined:
+        return Estimates(value, np.full(len(value), np.inf), ~usable)
     matrix, member = targets.matrix[usable], targets.members[usable]
     contrast = matrix @ analysis.basis
     found = inversion.estimates(problem, member, contrast)

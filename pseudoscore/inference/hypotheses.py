@@ -44,10 +44,9 @@ def chi_squared(analysis: Analysis, test: Test, matrix: Array, value: Array) -> 
         statistic = quadratic_form(distance, analysis.covariance(matrix))
         return np.where(problem.full.converged[0], statistic / test.design_effect, np.nan)
 
-    # Outside the domain the likelihood is 0. Its edge is approached from the estimate's side.
-    slack = problem.domain.slack_of(contrast, value)
-    value = np.where((slack < 1e-9)[:, None], value + 1e-8 * (fitted - value), value)
-    statistic, possible = np.full(len(value), np.inf), slack > -1e-9
+    # Outside the domain the likelihood is 0. Its edge is approached from within.
+    value = problem.domain.just_inside(contrast, value)
+    statistic, possible = np.full(len(value), np.inf), ~np.isnan(value).any(1)
     member = np.zeros(possible.sum(), int)
     statistic[possible] = inversion.statistics_at(
         problem, [test.statistic], member, contrast[possible], value[possible]
@@ -95,7 +94,7 @@ def hypothesis_test(
     >>> print(ps.hypothesis_test(results, "occasion"))
     score test: chi2(1) = 1.388, p = 0.2387
     """
-    analysis = analysis_of(results)
+    analysis = analysis_of(results, options)
     test = Test.of(analysis, method, alternative=alternative, **options)
     matrix, value = restrictions(analysis, hypothesis)
     df, sign = len(value), np.zeros(1)

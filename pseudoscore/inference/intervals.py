@@ -1,7 +1,9 @@
 """Confidence limits for parameters and contrasts."""
 
+from collections.abc import Callable
 from typing import Any
 
+from ..engine.linalg import Array
 from .dispatch import analysis_of
 from .estimates import estimate, warn_of_boundary
 from .limits import find_limits
@@ -17,6 +19,7 @@ def conf_int(
     method: str = "score",
     cols: Any = None,
     contrasts: Any = None,
+    estimand: Callable[[Array], float] | None = None,
     alternative: str = "two-sided",
     lambda_: float | None = None,
     design_effect: float = 1.0,
@@ -36,6 +39,8 @@ def conf_int(
         Names or positions of the parameters wanted; a formula term stands for its parameters.
     contrasts : str, list of str or array_like, optional
         Linear combinations to use instead of the parameters: ``"b - a"``, or rows of a matrix.
+    estimand : callable, optional
+        For a constrained table model, a smooth function of the cell probabilities to use instead.
     alternative : {"two-sided", "larger", "smaller"}
         The alternative of the test. ``"larger"`` gives a lower limit alone.
     lambda_ : float, optional
@@ -65,7 +70,7 @@ def conf_int(
                         0      1
     log_odds_ratio  0.556  1.796
     """
-    analysis = analysis_of(results)
+    analysis = analysis_of(results, {"estimand": estimand})
     test = Test.of(
         analysis, method, lambda_=lambda_, design_effect=design_effect, alternative=alternative
     )

@@ -29,7 +29,7 @@ def find_limits(
         warn(caution, SparseDataWarning)
     root = test.critical_root(alpha)
     wanted = np.array([test.alternative != "smaller", test.alternative != "larger"])
-    if test.method == "wald":
+    if test.method == "wald" or analysis.undefined:
         return _wald(analysis, targets, estimates, np.where(wanted, root, np.inf))
     if test.method == "power_divergence" and test.power <= -1 and np.isinf(estimates.value).any():
         raise ValueError(
@@ -63,7 +63,7 @@ def _inverted(
     if endless.any():
         values[endless] = problem.domain.supremum(contrast[endless])
         status[endless] = np.where(np.isinf(values[endless]), Status.INFINITE, Status.AT_A_BOUND)
-    return Limits(_SIDES * values + targets.shift[:, None], status)
+    return _within_range(analysis, targets, _SIDES * values + targets.shift[:, None], status)
 
 
 @quiet
@@ -74,10 +74,21 @@ def _wald(analysis: Analysis, targets: Targets, estimates: Estimates, roots: Arr
     status = np.where(endless, Status.INFINITE, Status.FOUND)
     status[np.isnan(values)] = Status.FAILED
     # Limits that statsmodels reports are left as they are.
-    for position, floor in analysis.floors.items() if analysis.reported is None else ():
+    return (
+        Limits(values, status)
+        if analysis.reported
+        else _within_range(analysis, targets, values, status)
+    )
+
+
+@quiet
+def _within_range(analysis: Analysis, targets: Targets, values: Array, status: Array) -> Limits:
+    """Put limits that are past a known bound, or within rounding error of it, exactly on it."""
+    for position, bounds in analysis.ranges.items():
         weight = targets.matrix[:, position, None]
-        bound = np.broadcast_to(weight * floor + targets.shift[:, None], values.shape)
-        beyond = ((targets.matrix != 0).sum(1) == 1)[:, None] & (weight * (values - bound) < 0)
+        bound = np.sort(weight * bounds, axis=1) + targets.shift[:, None]
+        alone = ((targets.matrix != 0).sum(1, keepdims=True) == 1) & (weight != 0)
+        beyond = alone & np.isfinite(bound) & (_SIDES * (values - bound) > -1e-12 * np.abs(bound))
         values[beyond], status[beyond] = bound[beyond], Status.AT_A_BOUND
     return Limits(values, status)
 

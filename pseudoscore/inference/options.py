@@ -44,6 +44,15 @@ def check_count(count: Any, name: str, least: int) -> int:
     return int(count)
 
 
+def generator(seed: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"seed must be a whole number of 0 or more, or a Generator, not {seed!r}."
+        ) from None
+
+
 def check_alternative(alternative: str) -> str:
     if alternative not in _ALTERNATIVES:
         raise ValueError(

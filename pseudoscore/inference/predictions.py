@@ -28,7 +28,7 @@ def _straightened(
         problem=problem,
         basis=np.eye(problem.size),
         caution=lambda method, contrasts: None,
-        floors={},
+        ranges={},
         aliases=None,
         dispersions=(),
         reported=None,
@@ -77,7 +77,7 @@ def conf_pred(
     0  0.799  0.617  0.908
     1  0.094  0.034  0.232
     """
-    analysis = analysis_of(results)
+    analysis = analysis_of(results, options)
     test = Test.of(analysis, method, **options)
     if analysis.predictions is None:
         raise ValueError(

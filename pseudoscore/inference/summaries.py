@@ -83,7 +83,7 @@ def summary_frame(
                     estimate  lower  upper
     log_odds_ratio      3.26   1.71   6.11
     """
-    analysis = analysis_of(results)
+    analysis = analysis_of(results, options)
     test = Test.of(analysis, method, **options)
     with watching(progress):
         return _frame(analysis, select(analysis, cols, contrasts), test, alpha, exp)
@@ -127,7 +127,7 @@ def summary(
     log_odds_ratio  1.1812   0.3177  12.7946  0.000348  0.5385  1.8094
     ==================================================================
     """
-    analysis = analysis_of(results)
+    analysis = analysis_of(results, options)
     test = Test.of(analysis, method, **options)
     with watching(progress):
         frame = _frame(analysis, select(analysis, cols, contrasts), test, alpha, exp)
@@ -192,7 +192,7 @@ def compare(
                              lower  upper  lower  upper
     log_odds_ratio    1.181  0.558  1.804  0.538  1.809
     """
-    analysis = analysis_of(results)
+    analysis = analysis_of(results, options)
     tests = tests_of(analysis, methods, **options)
     targets = select(analysis, cols, contrasts)
     with watching(progress):

@@ -28,3 +28,14 @@ class Band(pd.DataFrame):
         only column that varies, or else the row's position.
         """
         return plotting.band(self, self.newdata, x, ax)
+
+
+class Coverage(pd.DataFrame):
+    """Each method's coverage and errors."""
+
+    _metadata = ["level"]
+    level = 0.95
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the coverage with two Monte Carlo errors either side, and return the axes."""
+        return plotting.coverage(self, self.level, ax)

@@ -42,6 +42,10 @@ def show(label: Any) -> str:
 
 def select(analysis: Analysis, cols: Any = None, contrasts: Any = None) -> Targets:
     names = analysis.names
+    if not names:
+        raise ValueError(
+            "The model has no parameters. Pass estimand=, a function of its probabilities."
+        )
     if contrasts is None:
         positions = list(range(len(names))) if cols is None else _positions(analysis, cols)
         labels = [(analysis.labels or names)[i] for i in positions]

@@ -1,6 +1,7 @@
 """The random-intercept cumulative logit model."""
 
 from dataclasses import replace
+from functools import partial
 from math import prod
 from typing import Any
 
@@ -14,6 +15,7 @@ from .cumulative import CumulativeLogitModel
 from .design import cumulative_basis, standardise
 from .mixed import patterns
 from .mixed.clusters import merge_clusters
+from .mixed.drawing import cluster_replicates
 from .mixed.problem import RandomInterceptProblem
 from .mixed.quadrature import REACH, rule
 from .reading.sample import Layout, Sample
@@ -86,7 +88,8 @@ class RandomInterceptCumulativeLogit(CumulativeLogitModel):
             super()._analysis(describe),
             obstacle=self._obstacle,
             caution=self._caution,
-            floors={self._problem.size - 1: 0.0},
+            ranges={self._problem.size - 1: (0.0, np.inf)},
+            replicates=partial(cluster_replicates, self._problem),
         )
 
     def _obstacle(self, method: str) -> str | None:

@@ -13,9 +13,9 @@ from statsmodels.iolib.summary import Summary
 from ..analysis import Analysis, Description
 from ..engine.linalg import Array, quiet
 from ..exceptions import BoundaryWarning, warn
-from ..inference import curves, hypotheses, intervals, predictions, summaries
+from ..inference import coverage, curves, hypotheses, intervals, predictions, summaries
 from ..inference.estimates import estimate, warn_of_boundary
-from ..inference.targets import select
+from ..inference.targets import Targets
 
 if TYPE_CHECKING:
     from .base import CategoricalModel
@@ -69,10 +69,11 @@ class CategoricalResults(LikelihoodModelResults):
     def __init__(self, model: "CategoricalModel") -> None:
         self.model = model
         analysis, fit = self._analysis(), model._problem.full
-        targets = select(analysis)
+        count = len(analysis.names)
+        targets = Targets(np.eye(count), np.zeros(count), analysis.names)
         self._estimates = estimates = estimate(analysis, targets)
         warn_of_boundary(targets, estimates, wald=True)
-        for position, floor in analysis.floors.items():
+        for position, (floor, _) in analysis.ranges.items():
             if estimates.value[position] == floor:
                 warn(
                     f"{targets.labels[position]} is estimated at {floor:g}, on the boundary, where "
@@ -230,4 +231,5 @@ class CategoricalResults(LikelihoodModelResults):
     conf_pred = predictions.conf_pred
     profile = curves.profile
     conf_region = curves.conf_region
+    coverage = coverage.coverage
     hypothesis_test = hypotheses.hypothesis_test

@@ -1,6 +1,7 @@
 """Models that constrain the cell probabilities of one table in each covariate pattern."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from math import prod
 from typing import Any
 
@@ -15,7 +16,9 @@ from ..engine.problem import Restriction
 from ..engine.tables import TableProblem
 from ..exceptions import SparseDataWarning, warn
 from ..frames import row_codes
+from ..simulation.tables import table_replicates
 from .base import CategoricalModel
+from .general.estimand import Table, estimand_analysis
 from .reading.sample import Sample
 from .reading.table import check_cells
 from .results import Cells
@@ -86,7 +89,15 @@ class ConstrainedModel(CategoricalModel):
     _shape: tuple[int, ...]  # of one stratum's table
 
     def _analysis(self, describe: Any) -> Analysis:
-        return replace(super()._analysis(describe), caution=self._caution)
+        return replace(
+            super()._analysis(describe),
+            caution=self._caution,
+            derive=lambda estimand: estimand_analysis(self._flat_table(), estimand, describe),
+            replicates=partial(table_replicates, self._problem),
+        )
+
+    def _flat_table(self) -> Table:
+        return Table.of(self._problem, self._cells().observed.shape)
 
     def _caution(self, method: str, contrasts: Array) -> str | None:
         counts = self._problem.tables.counts

@@ -8,13 +8,13 @@ one matrix product.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import combinations
 from math import comb, prod
 
 import numpy as np
 from scipy.special import gammaln
 
 from ...engine.linalg import Array, transpose
+from ...simulation.tables import compositions
 from .clusters import Clusters
 from .quadrature import REACH, log_expit, rule
 
@@ -148,6 +148,5 @@ def _compositions(total: int, parts: int) -> tuple[Array, Array]:
     """Every way to share responses among categories, and the log of its multinomial coefficient."""
     if total == 1:
         return np.eye(parts), np.zeros(parts)
-    bars = np.array(list(combinations(range(total + parts - 1), parts - 1)))
-    counts = np.diff(bars, prepend=-1, append=total + parts - 1) - 1.0
+    counts = compositions(total, parts).astype(float)
     return counts, gammaln(total + 1) - gammaln(counts + 1).sum(1)

@@ -28,9 +28,11 @@ _ENDLESS = 1e6
 class RandomInterceptProblem(ExplicitProblem):
     stall = 1e-10
 
-    def __init__(self, groups: list[Clusters]) -> None:
-        self.groups, self.terms = groups, binary_terms(groups)
-        self.totals = sum(group.weights @ group.counts.sum(1) for group in groups) + np.zeros(1)
+    def __init__(self, groups: list[Clusters], guess: Array | None = None) -> None:
+        self.groups, self.terms, self.guess = groups, binary_terms(groups), guess
+        # A simulated data set can leave a category empty; a trace keeps its cut points apart.
+        totals = np.sum([group.weights @ group.counts.sum(1) for group in groups], axis=0)
+        self.totals = np.maximum(totals, 1e-9)
         self.categories = len(self.totals)
         self.size = self.categories + groups[0].exog.shape[-1]
         self.fineness = 1
@@ -40,6 +42,8 @@ class RandomInterceptProblem(ExplicitProblem):
         self.domain = Domain(np.vstack([ordered, self.sigma_axis]), np.zeros(self.categories - 1))
 
     def start(self) -> Array:
+        if self.guess is not None:
+            return np.r_[self.guess[:-1], np.clip(self.guess[-1], 0.5, 5)][None]
         cuts = 1.2 * logit(np.cumsum(self.totals)[:-1] / self.totals.sum())
         return np.r_[cuts, np.zeros(self.size - self.categories), 1.0][None]
 

@@ -94,6 +94,21 @@ def read_table(table: Any, levels: Any, matched: bool) -> Table:
     return Table(counts, orders, names)
 
 
+def read_counts(table: Any) -> Array:
+    """Checked counts, in the order given."""
+    if is_polars(table):
+        table = _polars_table(as_frame(table))
+    if hasattr(table, "size"):
+        check_cells(int(table.size), "The counts")
+    counts = as_floats(table, "The table")
+    if counts.size < 2:
+        raise ValueError("The table needs two or more cells. Pass an array of counts.")
+    check_counts(counts, "The table")
+    if isinstance(table, pd.DataFrame | pd.Series):
+        _check_totals(counts, table.axes, ())
+    return counts
+
+
 def _is_default(axis: pd.Index) -> bool:
     return (
         isinstance(axis, pd.RangeIndex) and axis.name is None and (axis.start, axis.step) == (0, 1)

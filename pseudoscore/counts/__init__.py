@@ -1,0 +1,1 @@
+"""Intervals straight from counts: proportions, rates and small tables."""

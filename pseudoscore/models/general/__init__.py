@@ -1,0 +1,1 @@
+"""Users' own links, constraints and estimands: their derivatives and their checks."""

@@ -1,0 +1,76 @@
+"""Tables from a fitted table model: all of them if they are few, and otherwise a sample."""
+
+from collections.abc import Iterator
+from math import comb
+
+import numpy as np
+from scipy.special import gammaln, xlogy
+
+from ..engine.linalg import Array
+from ..engine.tables import TableProblem
+from .replicates import Replicates, merged, portions, whole
+
+ALWAYS_ENUMERATE = 5000  # sample spaces up to this size, or up to `reps`
+_BATCH = 2500
+_NUMBERS = 20_000_000  # in the tables that are drawn and merged at once
+
+
+def compositions(total: int, parts: int) -> Array:
+    """Every way to write the total as a sum of this many counts."""
+    ways = np.array([[total]])
+    for _ in range(parts - 1):
+        repeats = ways[:, -1] + 1
+        taken = np.arange(repeats.sum()) - np.repeat(repeats.cumsum() - repeats, repeats)
+        ways = np.repeat(ways, repeats, axis=0)
+        ways = np.c_[ways[:, :-1], taken, ways[:, -1] - taken]
+    return ways
+
+
+def multinomial_draws(
+    probs: Array, sample: Array, sizes: Array, rng: np.random.Generator, reps: int
+) -> Iterator[tuple[Array, Array, bool]]:
+    """Counts, their shares, and whether those are exact; `sample` numbers each cell's multinomial."""
+    order = np.argsort(sample, kind="stable")
+    groups = [
+        cells[probs[cells] > 0] for cells in np.split(order, np.bincount(sample).cumsum()[:-1])
+    ]
+    space = 1
+    for cells, size in zip(groups, sizes.tolist(), strict=True):
+        space = min(space * comb(size + len(cells) - 1, len(cells) - 1), 10**18)
+    if space <= max(reps, ALWAYS_ENUMERATE) and space * len(probs) <= _NUMBERS:
+        counts, logs = np.zeros((1, len(probs))), np.zeros(1)
+        for cells, size in zip(groups, sizes, strict=True):
+            ways = compositions(size, len(cells))
+            chances = gammaln(size + 1) + (
+                xlogy(ways, probs[cells] / probs[cells].sum()) - gammaln(ways + 1)
+            ).sum(1)
+            counts = np.repeat(counts, len(ways), axis=0)
+            counts[:, cells], logs = (
+                np.tile(ways, (len(logs), 1)),
+                (logs[:, None] + chances).ravel(),
+            )
+        yield counts, np.exp(logs), True
+        return
+    for count in portions(reps, _NUMBERS // len(probs)):
+        counts = np.zeros((count, len(probs)))
+        for cells, size in zip(groups, sizes, strict=True):
+            counts[:, cells] = rng.multinomial(size, probs[cells] / probs[cells].sum(), count)
+        counts, repeats = merged(counts)
+        yield counts, repeats / reps, False
+
+
+def table_replicates(
+    problem: TableProblem, rng: np.random.Generator, reps: int, observed: bool = False
+) -> Iterator[Replicates]:
+    """From the fitted probabilities; or, if `observed`, by resampling the subjects."""
+    counts, samples = problem.tables.counts[0], problem.model.samples
+    sample = (np.arange(len(counts))[:, None] * samples.shape[1] + samples.argmax(1)).ravel()
+    sizes = whole((counts @ samples).ravel(), "sample sizes")
+    source = counts if observed else problem.fitted_counts(problem.full)[0]
+    length = min(_BATCH, 4 * problem.batch_size)
+    for tables, shares, exact in multinomial_draws(source.ravel(), sample, sizes, rng, reps):
+        for start in range(0, len(tables), length):
+            part = slice(start, start + length)
+            yield Replicates(
+                problem.with_counts(tables[part].reshape(-1, *counts.shape)), shares[part], exact
+            )
