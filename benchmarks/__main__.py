@@ -6,7 +6,7 @@ import sys
 
 from .measure import HEADER
 
-GROUPS = ["regression", "tables", "ordinal"]
+GROUPS = ["regression", "tables", "ordinal", "proportions"]
 
 
 def main() -> int:

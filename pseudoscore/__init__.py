@@ -1,7 +1,15 @@
 """Profile-likelihood, score and pseudo-score confidence intervals for statsmodels."""
 
 from . import datasets
+from .counts.coverage import exact_coverage
+from .counts.one_sample import confint_poisson, proportion_confint
+from .counts.paired import confint_proportions_paired
 from .counts.tables import table_conf_int
+from .counts.two_sample import (
+    confint_proportions_2indep,
+    confint_proportions_pairwise,
+    confint_proportions_stratified,
+)
 from .exceptions import (
     BoundaryWarning,
     ConvergenceWarning,
@@ -40,10 +48,17 @@ __all__ = [
     "conf_int",
     "conf_pred",
     "conf_region",
+    "confint_poisson",
+    "confint_proportions_2indep",
+    "confint_proportions_paired",
+    "confint_proportions_pairwise",
+    "confint_proportions_stratified",
     "coverage",
     "datasets",
+    "exact_coverage",
     "hypothesis_test",
     "profile",
+    "proportion_confint",
     "summary",
     "summary_frame",
     "table_conf_int",

@@ -10,9 +10,11 @@ import pandas as pd
 from .engine.linalg import Array, transpose
 from .engine.problem import Problem
 from .engine.shear import Functions
+from .exact.conditioning import Counts
 from .simulation.replicates import Replicates
 
 LIKELIHOOD_METHODS = ("wald", "profile", "score", "pseudo_score", "power_divergence")
+CONDITIONAL_METHODS = ("exact", "mid_p", "conditional_score")
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,7 @@ class Analysis:
     # From new data, an offset and an exposure, each of which may be None.
     predictions: Callable[[Any, Any, Any], Predictions] | None = None
     derive: Callable[[Any], "Analysis"] | None = None  # for a function of the cell probabilities
+    counts: Callable[[], Counts] | None = None  # for conditional inference
     undefined: bool = False  # the only parameter's estimate is 0/0
     # From a generator and a count, data sets simulated from the fit.
     replicates: Callable[[np.random.Generator, int], Iterator[Replicates]] | None = None

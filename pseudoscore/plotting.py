@@ -168,3 +168,19 @@ def coverage(table: pd.DataFrame, level: float, ax: Any) -> Any:
     ax.set(ylim=(len(labels) - 0.5, -0.5), xlabel="coverage (%)")
     _legend(ax)
     return ax
+
+
+def exact_coverage(values: pd.Series, method: str, level: float, ax: Any) -> Any:
+    ax = _axes(ax)
+    if values.index.nlevels == 1:
+        ax.plot(values.index, 100 * values, linewidth=0.9, label=method)
+        ax.axhline(100 * level, color="black", linewidth=0.7)
+        ax.set(xlabel="true proportion", ylabel="coverage (%)", xlim=(0, 1))
+        _legend(ax)
+        return ax
+    grid, reach = 100 * values.unstack(0), 100 * (1 - level)
+    colours = {"cmap": "RdBu", "vmin": 100 * level - reach, "vmax": 100 * level + reach}
+    mesh = ax.pcolormesh(grid.columns, grid.index, grid, **colours)
+    ax.figure.colorbar(mesh, ax=ax, label="coverage (%)", extend="min")
+    ax.set(xlabel="first proportion", ylabel="second proportion", title=method, aspect="equal")
+    return ax

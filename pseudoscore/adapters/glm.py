@@ -12,8 +12,9 @@ from statsmodels.discrete import discrete_model as discrete
 from statsmodels.genmod.families import links, varfuncs
 from statsmodels.regression.linear_model import WLS
 
-from ..analysis import LIKELIHOOD_METHODS, Analysis, Predictions
+from ..analysis import CONDITIONAL_METHODS, LIKELIHOOD_METHODS, Analysis, Predictions
 from ..engine.linalg import Array, quiet
+from ..exact.conditioning import Counts
 from ..exceptions import DataWarning, warn
 from ..likelihoods import curves, families
 from ..likelihoods.glm import GLMProblem
@@ -200,11 +201,26 @@ def analyse(fitted: Fitted) -> Analysis:
             unfolded(problem, data.frequencies[data.weights > 0]), rng, reps, dispersion
         )
 
+    analysis = describe(fitted, data, problem, scaling, facts)
+    if data.family.canonical and scale == 1:
+        counts = partial(_whole_counts, fitted, data)
+        analysis = replace(analysis, methods=analysis.methods + CONDITIONAL_METHODS, counts=counts)
     return replace(
-        describe(fitted, data, problem, scaling, facts),
+        analysis,
         reported=None if rescaled else fitted.reported(),
         replicates=replicates,
     )
+
+
+def _whole_counts(fitted: Fitted, data: Data) -> Counts:
+    keep, binomial = data.weights > 0, data.family.highest == 1
+    weights, counts = data.weights[keep], (data.weights * data.response)[keep]
+    if not np.allclose(both := np.r_[counts, weights * binomial], np.rint(both), 1e-12, 1e-8):
+        raise ValueError("Conditional inference needs whole counts and trials. Use method='score'.")
+    offset = np.zeros(len(counts)) if data.offset is None else data.offset[keep]
+    if binomial:
+        return Counts(fitted.exog[keep], fitted.names, np.rint(counts), np.rint(weights), offset)
+    return Counts(fitted.exog[keep], fitted.names, np.rint(counts), None, offset + np.log(weights))
 
 
 def _relative_dispersion(rule: str, df_resid: float, problem: GLMProblem) -> Array:

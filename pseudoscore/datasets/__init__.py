@@ -5,7 +5,7 @@ from importlib.resources import files
 import numpy as np
 import pandas as pd
 
-__all__ = ["budworm", "crossover", "endometrial", "gss", "insomnia", "wine"]
+__all__ = ["budworm", "crossover", "endometrial", "gss", "insomnia", "sarcoma", "wine"]
 
 
 def _square(counts: list[list[int]], levels: list[str], rows: str, columns: str) -> pd.DataFrame:
@@ -74,6 +74,16 @@ def budworm() -> pd.DataFrame:
     Source: Collett (1991).
     """
     return _read("budworm")
+
+
+def sarcoma() -> pd.DataFrame:
+    """Three years free of disease (y of n) among 46 patients with osteogenic sarcoma.
+
+    The factors are lymphocytic infiltration (LI), male sex and any osteoid pathology (AOP).
+    Source: Goorin et al. (1987), as tabulated in Kolassa's paper on the lattice correction.
+    """
+    factors = dict(zip(["LI", "SEX", "AOP"], np.indices((2, 2, 2)).reshape(3, -1), strict=True))
+    return pd.DataFrame({**factors, "n": [3, 2, 4, 1, 5, 5, 9, 17], "y": [3, 2, 4, 1, 5, 3, 5, 6]})
 
 
 def wine() -> pd.DataFrame:

@@ -86,7 +86,7 @@ class TableProblem(Problem[TableFit]):
         return fit
 
     def challenge(self, restriction: Restriction, fit: TableFit) -> TableFit:
-        """Local maxima differ in which empty cells they fill, so start with mass in each in turn."""
+        """Local maxima differ in which empty cells they fill, so start from each in turn."""
         counts = self.tables.counts[fit.member]
         which, stratum, cell = np.nonzero(counts < 0.1 * self.tables.unit[fit.member, None, None])
         if (

@@ -119,7 +119,7 @@ def coverage(
     if (unknown := ~np.isfinite(estimate(analysis, targets).value)).any():
         raise ValueError(
             f"The estimate of {targets.named(unknown)} is infinite or not identified, so it cannot "
-            "play the truth. Leave it out with cols=, or fit the model to plausible expected counts."
+            "play the truth. Leave it out with cols=, or fit plausible expected counts."
         )
     contrast = targets.matrix @ analysis.basis
     work = partial(_outcomes, tests, alpha, contrast, contrast @ analysis.problem.full.params[0])

@@ -12,8 +12,8 @@ def analysis_of(results: Any, options: dict[str, Any]) -> Analysis:
         return analysis
     if analysis.derive is None:
         raise ValueError(
-            "estimand= is a function of a table's probabilities, so it needs ConstrainedMultinomial "
-            "or one of the three constrained models. Use contrasts= or conf_pred here."
+            "estimand= is a function of a table's probabilities, so it needs "
+            "ConstrainedMultinomial or one of the three constrained models. Use contrasts= here."
         )
     return analysis.derive(estimand)
 

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis import Analysis
+from ..analysis import CONDITIONAL_METHODS, Analysis
 from ..engine import inversion
 from ..engine.factors import quadratic_form
 from ..engine.linalg import Array, matvec, quiet
 from ..exceptions import BoundaryWarning, ConvergenceWarning, warn
+from .conditional import conditional_test
 from .dispatch import analysis_of
 from .estimates import estimate, warn_of_boundary
 from .options import Test
@@ -78,7 +79,10 @@ def hypothesis_test(
         Equations such as ``"a = 0, b = 1"``, a formula term, a matrix ``R`` for
         ``R @ params = 0``, or a tuple ``(R, q)``. Redundant rows do not count towards ``df``.
     method, **options
-        As in `conf_int`.
+        As in `conf_int`. Logistic and Poisson fits also take ``"conditional_score"``, Kolassa's
+        test, with the options ``correction`` (Yarnold's lattice correction; True by default) and
+        ``mid_p``. For one restriction ``"exact"`` and ``"mid_p"`` double the smaller tail, as
+        their intervals do; for several they order outcomes by the conditional score statistic.
     alternative : {"two-sided", "larger", "smaller"}
         One-sided tests need a single restriction.
 
@@ -111,6 +115,8 @@ def hypothesis_test(
         if df > 1:
             raise ValueError(f"A one-sided test needs one restriction, but there are {df}.")
         sign = np.sign(estimate(analysis, Targets(matrix, -value, [""])).value)
+    if method in CONDITIONAL_METHODS:
+        return HypothesisTest(*conditional_test(analysis, test, matrix, value), method)
     statistic = chi_squared(analysis, test, matrix[None], value[None])
     pvalue = float(test.pvalue(statistic, df, sign)[0])
     shown = float(statistic[0]) / (1 if test.df_resid is None else df)

@@ -34,7 +34,8 @@ def conf_int(
     alpha : float
         One minus the confidence level.
     method : str
-        ``"score"``, ``"profile"``, ``"pseudo_score"``, ``"power_divergence"`` or ``"wald"``.
+        ``"score"``, ``"profile"``, ``"pseudo_score"``, ``"power_divergence"`` or ``"wald"``;
+        and for logistic and Poisson fits, the conditional ``"exact"`` or ``"mid_p"``.
     cols : str, int or list, optional
         Names or positions of the parameters wanted; a formula term stands for its parameters.
     contrasts : str, list of str or array_like, optional

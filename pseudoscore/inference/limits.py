@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..analysis import Analysis
+from ..analysis import CONDITIONAL_METHODS, Analysis
 from ..engine import inversion
 from ..engine.linalg import Array, quiet
 from ..engine.search import Status
 from ..exceptions import BoundaryWarning, ConvergenceWarning, SparseDataWarning, warn
+from .conditional import exact_limits
 from .estimates import Estimates
 from .options import Test
 from .targets import Targets
@@ -31,6 +32,13 @@ def find_limits(
     wanted = np.array([test.alternative != "smaller", test.alternative != "larger"])
     if test.method == "wald" or analysis.undefined:
         return _wald(analysis, targets, estimates, np.where(wanted, root, np.inf))
+    if test.method == "conditional_score":
+        raise ValueError(
+            "'conditional_score' is for hypothesis_test. For limits, use 'exact' or 'mid_p'."
+        )
+    if test.method in CONDITIONAL_METHODS:
+        values = exact_limits(analysis, targets, ~estimates.aliased, test, test.tail(alpha))
+        return _classified(np.where(wanted | np.isnan(values), values, _SIDES * np.inf))
     if test.method == "power_divergence" and test.power <= -1 and np.isinf(estimates.value).any():
         raise ValueError(
             "With an infinite estimate and lambda_ <= -1 the divergence is infinite at every "
@@ -50,6 +58,11 @@ def find_limits(
     return limits
 
 
+def _classified(values: Array) -> Limits:
+    status = np.where(np.isinf(values), Status.INFINITE, Status.FOUND)
+    return Limits(values, np.where(np.isnan(values), Status.FAILED, status))
+
+
 def _inverted(
     analysis: Analysis, targets: Targets, test: Test, root: float, sought: Array, endless: Array
 ) -> Limits:
@@ -63,27 +76,24 @@ def _inverted(
     if endless.any():
         values[endless] = problem.domain.supremum(contrast[endless])
         status[endless] = np.where(np.isinf(values[endless]), Status.INFINITE, Status.AT_A_BOUND)
-    return _within_range(analysis, targets, _SIDES * values + targets.shift[:, None], status)
+    return _within_range(
+        analysis, targets, Limits(_SIDES * values + targets.shift[:, None], status)
+    )
 
 
 @quiet
 def _wald(analysis: Analysis, targets: Targets, estimates: Estimates, roots: Array) -> Limits:
     value, std_err = estimates.value[:, None], estimates.std_err[:, None]
     endless = (np.isinf(std_err) | np.isinf(roots)) & ~np.isnan(std_err)
-    values = np.where(endless, _SIDES * np.inf, value + _SIDES * roots * std_err)
-    status = np.where(endless, Status.INFINITE, Status.FOUND)
-    status[np.isnan(values)] = Status.FAILED
+    limits = _classified(np.where(endless, _SIDES * np.inf, value + _SIDES * roots * std_err))
     # Limits that statsmodels reports are left as they are.
-    return (
-        Limits(values, status)
-        if analysis.reported
-        else _within_range(analysis, targets, values, status)
-    )
+    return limits if analysis.reported else _within_range(analysis, targets, limits)
 
 
 @quiet
-def _within_range(analysis: Analysis, targets: Targets, values: Array, status: Array) -> Limits:
+def _within_range(analysis: Analysis, targets: Targets, limits: Limits) -> Limits:
     """Put limits that are past a known bound, or within rounding error of it, exactly on it."""
+    values, status = limits.values, limits.status
     for position, bounds in analysis.ranges.items():
         weight = targets.matrix[:, position, None]
         bound = np.sort(weight * bounds, axis=1) + targets.shift[:, None]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..analysis import LIKELIHOOD_METHODS, Analysis
+from ..analysis import CONDITIONAL_METHODS, LIKELIHOOD_METHODS, Analysis
 from ..engine import statistics
 from ..engine.linalg import Array
 from ..exceptions import listing
@@ -25,6 +25,8 @@ _TITLES = {
     "profile": "likelihood ratio (profile)",
     "score": "score",
     "pseudo_score": "pseudo-score",
+    "exact": "exact conditional",
+    "mid_p": "mid-P conditional",
 }
 
 
@@ -72,6 +74,8 @@ class Test:
     design_effect: float
     alternative: str
     df_resid: float | None
+    correction: bool
+    mid_p: bool
 
     @classmethod
     def of(
@@ -82,6 +86,8 @@ class Test:
         lambda_: float | None = None,
         design_effect: float = 1.0,
         alternative: str = "two-sided",
+        correction: bool | None = None,
+        mid_p: bool = False,
     ) -> "Test":
         reason = analysis.obstacle(method) if method in LIKELIHOOD_METHODS else None
         if reason or method not in analysis.methods:
@@ -97,7 +103,21 @@ class Test:
         if not isinstance(design_effect, Real) or not 0 < design_effect < np.inf:
             raise ValueError(f"design_effect must be a positive number, not {design_effect!r}.")
         alternative = check_alternative(alternative)
-        return cls(method, float(power), float(design_effect), alternative, analysis.df_resid)
+        if (correction is not None or mid_p) and method != "conditional_score":
+            raise ValueError(f"correction and mid_p are for 'conditional_score', not {method!r}.")
+        if mid_p and correction is False:
+            raise ValueError("mid_p averages two corrected p-values, so it needs correction=True.")
+        if design_effect != 1 and method in CONDITIONAL_METHODS:
+            raise ValueError(f"method={method!r} has no design effect. Use method='score'.")
+        return cls(
+            method,
+            float(power),
+            float(design_effect),
+            alternative,
+            analysis.df_resid,
+            correction is not False,
+            mid_p,
+        )
 
     @property
     def title(self) -> str:
@@ -116,7 +136,9 @@ class Test:
     def with_curve(self) -> "Test":
         """This test, if it has a statistic at every null value."""
         if self.method not in LIKELIHOOD_METHODS:
-            raise ValueError(f"method={self.method!r} has no curve. Use 'profile' or 'score'.")
+            raise ValueError(
+                f"method={self.method!r} cannot be used here. Use 'profile' or 'score'."
+            )
         return self
 
     def blind_to(self, analysis: Analysis, matrix: Array) -> Array:
@@ -130,9 +152,12 @@ class Test:
             return float(np.sqrt(special.chdtri(df, alpha) * self.design_effect))
         return float(np.sqrt(df * special.fdtri(df, self.df_resid, 1 - alpha) * self.design_effect))
 
+    def tail(self, alpha: float) -> float:
+        return check_alpha(alpha, self.alternative) / (2 if self.alternative == "two-sided" else 1)
+
     def critical_root(self, alpha: float) -> float:
         """The square root of the statistic at a limit, before division by the design effect."""
-        tail = check_alpha(alpha, self.alternative) / (2 if self.alternative == "two-sided" else 1)
+        tail = self.tail(alpha)
         point = (
             special.ndtri(tail) if self.df_resid is None else special.stdtrit(self.df_resid, tail)
         )

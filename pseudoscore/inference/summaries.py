@@ -1,14 +1,16 @@
 """Tables of estimates, tests and limits."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from statsmodels.iolib.summary import Summary
 
-from ..analysis import Analysis, as_index
+from ..analysis import CONDITIONAL_METHODS, LIKELIHOOD_METHODS, Analysis, as_index
 from ..engine.search import Status
+from .conditional import Degenerate, conditional_test
 from .dispatch import analysis_of
 from .estimates import estimate, warn_of_boundary
 from .hypotheses import chi_squared
@@ -29,16 +31,27 @@ def _frame(
     statistic = np.full(len(targets.matrix), np.nan)
     usable = ~(estimates.aliased | test.blind_to(analysis, targets.matrix))
     tested = targets.take(usable)
-    statistic[usable] = chi_squared(analysis, test, tested.matrix[:, None], -tested.shift[:, None])
-    if test.method == "wald":
-        statistic[np.isinf(estimates.std_err)] = 0.0
+    if test.method in CONDITIONAL_METHODS:
+        pvalue = np.where(usable, 1.0, np.nan)
+        for i in np.flatnonzero(usable):
+            with suppress(Degenerate):  # which the limits have warned of
+                statistic[i], _, pvalue[i] = conditional_test(
+                    analysis, test, targets.matrix[[i]], -targets.shift[[i]]
+                )
+    else:
+        statistic[usable] = chi_squared(
+            analysis, test, tested.matrix[:, None], -tested.shift[:, None]
+        )
+        if test.method == "wald":
+            statistic[np.isinf(estimates.std_err)] = 0.0
+        pvalue = test.pvalue(statistic, 1, np.sign(estimates.value))
     with np.errstate(over="ignore"):
         shown = np.exp if exp else np.asarray
         columns = {
             "estimate": shown(estimates.value),
             "std_err": estimates.std_err * np.sqrt(test.design_effect),
             "statistic": statistic,
-            "pvalue": test.pvalue(statistic, 1, np.sign(estimates.value)),
+            "pvalue": pvalue,
             "lower": shown(limits.values[:, 0]),
             "upper": shown(limits.values[:, 1]),
             "lower_status": [Status(status).label for status in limits.status[:, 0]],
@@ -141,7 +154,11 @@ def summary(
     name = "chi2" if test.df_resid is None else "F"
     below = {"two-sided": alpha / 2, "larger": alpha, "smaller": 0}[test.alternative]
     headers = ["exp(coef)" if exp else "coef", "std err", name]
-    headers += [f"P>{name}" if test.alternative == "two-sided" else "p-value"]
+    headers += [
+        f"P>{name}"
+        if test.alternative == "two-sided" and method in LIKELIHOOD_METHODS
+        else "p-value"
+    ]
     headers += [f"[{below:g}", f"{1 - alpha + below:.10g}]"]
     rows = [[show(label), *map(_number, row)] for label, *row in frame.iloc[:, :6].itertuples()]
 

@@ -198,6 +198,6 @@ def _check(table: Table, link: Link, count: int, names: list[str]) -> None:
     ]
     if fixed:
         raise ValueError(
-            f"{listing(fixed)} is not identified under this sampling plan: the fixed totals and the "
-            "constraints already determine it. Leave it out of the link, or change sampling=."
+            f"{listing(fixed)} is not identified under this sampling plan: the fixed totals "
+            "and constraints already determine it. Leave it out of the link, or change sampling=."
         )

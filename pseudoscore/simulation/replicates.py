@@ -27,10 +27,10 @@ def whole(sizes: Array, what: str) -> Array:
     """Sample sizes as integers."""
     rounded = np.rint(sizes)
     if (gap := np.abs(sizes - rounded).max()) > 0.1 or not rounded.all():
+        worst = sizes.flat[np.argmax(np.abs(sizes - rounded) + (rounded == 0))]
         raise ValueError(
-            f"Simulation needs whole {what}, but there is one of "
-            f"{sizes.flat[np.argmax(np.abs(sizes - rounded) + (rounded == 0))]:g}. Scale the counts to the "
-            "sample sizes that you plan."
+            f"Simulation needs whole {what}, but one is {worst:g}. Scale the counts to the sample "
+            "sizes that you plan."
         )
     if gap > 1e-6:
         warn(f"The {what} were rounded to whole numbers, by up to {gap:.2g}.", DataWarning)

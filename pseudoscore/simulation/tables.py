@@ -29,7 +29,7 @@ def compositions(total: int, parts: int) -> Array:
 def multinomial_draws(
     probs: Array, sample: Array, sizes: Array, rng: np.random.Generator, reps: int
 ) -> Iterator[tuple[Array, Array, bool]]:
-    """Counts, their shares, and whether those are exact; `sample` numbers each cell's multinomial."""
+    """Counts, their shares and whether those are exact. `sample` gives each cell's multinomial."""
     order = np.argsort(sample, kind="stable")
     groups = [
         cells[probs[cells] > 0] for cells in np.split(order, np.bincount(sample).cumsum()[:-1])

@@ -4,28 +4,19 @@ import io
 import subprocess
 import sys
 
-import matplotlib
 import numpy as np
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
-from matplotlib import pyplot
 from numpy.testing import assert_allclose
 
 import pseudoscore as ps
 from pseudoscore.inference import progress
 
-matplotlib.use("Agg")
 BINOMIAL = sm.families.Binomial
 BUDWORM = smf.glm("dead + alive ~ male + ldose", ps.datasets.budworm(), family=BINOMIAL()).fit()
 SEPARATED = smf.glm("HG ~ NV + PI + EH", ps.datasets.endometrial(), family=BINOMIAL()).fit()
 separated = pytest.mark.filterwarnings("ignore::pseudoscore.BoundaryWarning")
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    pyplot.close("all")
 
 
 def test_a_profile_crosses_the_cutoff_at_the_limits():

@@ -22,7 +22,7 @@ class DenseLink(Link):
 
     @abstractmethod
     def expand(self, probs: Array, curved: bool) -> tuple[Array, Array, Array | None]:
-        """For probabilities (batch, cells): values, gradients and Hessians, each (batch, size, ...)."""
+        """Values, gradients and Hessians (batch, size, ...) at probabilities (batch, cells)."""
 
     def linearise(self, probs: Array) -> tuple[Array, Array]:
         values, gradients, _ = self.expand(probs.reshape(-1, probs.shape[-1]), False)

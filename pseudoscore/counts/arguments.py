@@ -1,0 +1,128 @@
+"""What the count functions share: broadcasting, checks, sides and the form of the result."""
+
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..engine.linalg import Array
+from ..exceptions import ConvergenceWarning, DataWarning, listing, warn
+from ..frames import as_floats
+from ..inference.options import check_alpha
+
+# Which of the lower and the upper limit each alternative gives. "larger" and "smaller" are as in
+# statsmodels' proportion_confint; "greater" and "less" are as in SciPy and R.
+_SIDES = {
+    "two-sided": (True, True),
+    "greater": (True, False),
+    "smaller": (True, False),
+    "less": (False, True),
+    "larger": (False, True),
+}
+
+
+@dataclass(frozen=True)
+class Level:
+    tail: float  # the error rate on each side that has a limit
+    lower: bool
+    upper: bool
+
+    @classmethod
+    def of(cls, alpha: float, alternative: str) -> "Level":
+        if alternative not in _SIDES:
+            raise ValueError(f"alternative must be one of {listing(_SIDES)}, not {alternative!r}.")
+        lower, upper = _SIDES[alternative]
+        return cls(check_alpha(alpha, alternative) / (lower + upper), lower, upper)
+
+
+@dataclass(frozen=True)
+class Form:
+    """The shape and labels that the arguments broadcast to."""
+
+    shape: tuple[int, ...]
+    axes: list[pd.Index] | None
+
+    def wrap(self, values: Array) -> Any:
+        values = values.reshape(self.shape)
+        if self.axes is not None and self.shape == tuple(map(len, self.axes)):
+            return (pd.Series if len(self.axes) == 1 else pd.DataFrame)(values, *self.axes)
+        return values if self.shape else float(values)
+
+    def limits(
+        self, low: Array, high: Array, level: Level, span: tuple[float, float]
+    ) -> tuple[Any, Any]:
+        low = np.clip(low, *span) if level.lower else np.full(low.shape, span[0])
+        high = np.clip(high, *span) if level.upper else np.full(low.shape, span[1])
+        if failed := (np.isnan(low) | np.isnan(high)).sum():
+            warn(
+                f"The method gives NaN for {failed} table(s). Use method='score'.",
+                ConvergenceWarning,
+            )
+        return self.wrap(low + 0.0), self.wrap(high + 0.0)
+
+
+def flatten(**arguments: Any) -> tuple[Form, list[Array]]:
+    """Finite numbers of 0 or more, broadcast against each other."""
+    labelled = [v.axes for v in arguments.values() if isinstance(v, pd.Series | pd.DataFrame)]
+    for axes in labelled[1:]:
+        if len(axes) != len(labelled[0]) or not all(map(pd.Index.equals, axes, labelled[0])):
+            raise ValueError(
+                f"The labels of {listing(arguments)} differ. Reindex them to match by label, or "
+                "pass .to_numpy() to match by position."
+            )
+    arrays = [as_floats(value, name) for name, value in arguments.items()]
+    for name, array in zip(arguments, arrays, strict=True):
+        if not (valid := np.isfinite(array) & (array >= 0)).all():
+            raise ValueError(
+                f"{name} must be finite and 0 or more, but has {array[~valid].flat[0]:g}."
+            )
+    try:
+        arrays = list(np.broadcast_arrays(*arrays))
+    except ValueError:
+        shapes = ", ".join(f"{name} {a.shape}" for name, a in zip(arguments, arrays, strict=True))
+        raise ValueError(f"The shapes do not broadcast together: {shapes}.") from None
+    return Form(arrays[0].shape, labelled[0] if labelled else None), [a.ravel() for a in arrays]
+
+
+def check_binomial(count: Array, nobs: Array, suffix: str = "") -> None:
+    if (nobs == 0).any():
+        raise ValueError(
+            f"nobs{suffix} has a 0, and an empty sample has no proportion. Leave it out."
+        )
+    if (over := count > nobs).any():
+        raise ValueError(
+            f"count{suffix} cannot exceed nobs{suffix}, but has {count[over][0]:g} of "
+            f"{nobs[over][0]:g}. Pass the successes, then the trials."
+        )
+    if count.size and count.max() < 1 and count.any() and nobs.min() > 1:
+        warn(
+            f"count{suffix} looks like a proportion, but is read as a number of successes.",
+            DataWarning,
+        )
+
+
+def check_whole(method: str, *counts: Array) -> None:
+    if any((part != np.rint(part)).any() for part in counts):
+        raise ValueError(f"method={method!r} needs whole counts. Use method='score' for fractions.")
+
+
+def pass_on(
+    function: Callable[..., Any], method: str, ours: Iterable[str], *arrays: Array
+) -> Array:
+    """Lower and upper limits from a statsmodels function, which gets one case at a time."""
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore", RuntimeWarning)
+            return (
+                np.array([function(*one) for one in zip(*arrays, strict=True)], float)
+                .reshape(-1, 2)
+                .T
+            )
+    except (NotImplementedError, ValueError, AttributeError, TypeError) as error:
+        raise ValueError(
+            f"method={method!r} is not one of {listing(ours, 20)}, and statsmodels cannot use it "
+            f"here either ({error})."
+        ) from None

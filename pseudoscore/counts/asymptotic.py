@@ -1,0 +1,57 @@
+"""Lower limits for two independent proportions by the score, likelihood-ratio and Wald tests."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import kl_div
+
+from ..engine.linalg import Array
+from ..engine.roots import roots
+from .scales import Arms, Risks, Scale
+
+
+def _pearson(arms: Arms, risks: Risks) -> Array:
+    (y1, n1, y2, n2), (p1, q1, p2, q2) = arms.parts, risks
+    first, second = y1 * q1 - (n1 - y1) * p1, y2 * q2 - (n2 - y2) * p2
+    return first * first / (n1 * p1 * q1 + 1e-300) + second * second / (n2 * p2 * q2 + 1e-300)
+
+
+def _deviance(arms: Arms, risks: Risks) -> Array:
+    (y1, n1, y2, n2), (p1, q1, p2, q2) = arms.parts, risks
+    cells = (
+        kl_div(y1, n1 * p1)
+        + kl_div(n1 - y1, n1 * q1)
+        + kl_div(y2, n2 * p2)
+        + kl_div(n2 - y2, n2 * q2)
+    )
+    return 2 * np.maximum(cells, 0.0)
+
+
+def inverted(scale: Scale, arms: Arms, critical: Any, profile: bool = False) -> Array:
+    """The effect below the estimate at which the statistic reaches its critical value."""
+    statistic, live = _deviance if profile else _pearson, ~scale.at_lowest(arms)
+    critical, arms = np.broadcast_to(critical, live.shape)[live], arms.take(live)
+
+    def excess(position: Array, critical: Array, *parts: Array) -> Array:
+        some = Arms(*parts)
+        return np.log(statistic(some, scale.path(some, position)) / critical + 1e-3) - np.log(1.001)
+
+    # Nearly every root is in the short bracket, where the function is nearly straight.
+    middle = np.log(critical / np.minimum(arms.count1 + 1, arms.nobs2 - arms.count2 + 1)) / 2
+    position = roots(excess, middle - 2, middle + 2, critical, *arms.parts, tolerance=1e-11)
+    if (far := (position <= middle - 2) | (position >= middle + 2)).any():
+        position[far] = roots(excess, -60.0, 200.0, critical[far], *arms.take(far).parts)
+    p1, q1, p2, q2 = scale.path(arms, position)
+    lower = np.full(len(live), scale.lowest)
+    lower[live] = scale.link(p1, q1) - scale.link(p2, q2)
+    return lower
+
+
+def wald(scale: Scale, arms: Arms, z: float) -> Array:
+    """With an infinite standard error, the limit is the end of the range."""
+    estimate, variance = np.zeros((2, len(arms)))
+    for sign, count, nobs in ((1, arms.count1, arms.nobs1), (-1, arms.count2, arms.nobs2)):
+        p, q = count / nobs, (nobs - count) / nobs
+        estimate += sign * scale.link(p, q)
+        variance += p * q / nobs / scale.slope(p, q) ** 2
+    return np.where(np.isfinite(variance), estimate - z * np.sqrt(variance), scale.lowest)

@@ -1,0 +1,77 @@
+"""Quantiles of an effect when each proportion has Jeffreys' prior, the beta(1/2, 1/2)."""
+
+import numpy as np
+from scipy import special
+from scipy.integrate import tanhsinh
+
+from ..engine.linalg import Array
+from ..engine.roots import roots
+from .scales import Arms, Difference, Scale
+
+
+def _quantile(a: Array, b: Array, tail: float) -> tuple[Array, Array]:
+    """p and 1 - p."""
+    return special.betaincinv(a, b, tail), special.betainccinv(b, a, tail)
+
+
+def lower_quantile(scale: Scale, arms: Arms, tail: float) -> Array:
+    y1, n1, y2, n2 = arms.parts
+    first, second = (y1 + 0.5, n1 - y1 + 0.5), (y2 + 0.5, n2 - y2 + 0.5)
+
+    def bound(each: float) -> Array:
+        return scale.link(*_quantile(*first, each)) - scale.link(
+            *_quantile(*second[::-1], each)[::-1]
+        )
+
+    def spread(a: Array, b: Array) -> Array:
+        p, q = a / (a + b), b / (a + b)
+        return p * q / (a + b + 1) / scale.slope(p, q) ** 2
+
+    # Integrate over the arm that is known better, across which the other's tail changes slowly.
+    sign = np.where(spread(*second) <= spread(*first), 1.0, -1.0)
+    (a, b), (c, d) = np.where(sign > 0, second, first), np.where(sign > 0, first, second)
+    start, stop = (np.log(np.divide(*_quantile(*pair, 1e-11 * tail))) for pair in ((a, b), (b, a)))
+
+    def integrand(
+        logit: Array, effect: Array, sign: Array, a: Array, b: Array, c: Array, d: Array
+    ) -> Array:
+        p, q = special.expit(logit), special.expit(-logit)
+        hit, miss = scale.shifted(p, q, sign * effect)
+        first, second, point = (
+            np.where(sign > 0, c, d),
+            np.where(sign > 0, d, c),
+            np.where(sign > 0, hit, miss),
+        )
+        log_density = (
+            a * special.log_expit(logit) + b * special.log_expit(-logit) - special.betaln(a, b)
+        )
+        return np.exp(log_density) * special.betainc(first, second, point.clip(0, 1)) / tail
+
+    def excess(effect: Array, start: Array, stop: Array, sign: Array, *shapes: Array) -> Array:
+        # The integrand has a kink where the other arm's risk reaches 0 or 1.
+        shift = sign * effect
+        end = np.where(isinstance(scale, Difference) & (shift < 0), 0.0, 1.0)
+        kink = np.clip(
+            np.nan_to_num(np.log(np.divide(*scale.shifted(end, 1 - end, -shift))), nan=np.inf),
+            start,
+            stop,
+        )
+        pieces = tanhsinh(
+            integrand,
+            np.array([start, kink]),
+            np.array([kink, stop]),
+            args=(effect, sign, *shapes),
+            minlevel=4,
+            maxlevel=8,
+            atol=1e-10,
+            rtol=1e-10,
+        )
+        return np.log(np.nan_to_num(pieces.integral).sum(0) + 1e-8) - 1e-8
+
+    low, high, result = bound(tail / 2), bound(np.sqrt(tail)), np.empty(len(arms))
+    for part in np.array_split(np.arange(len(arms)), len(arms) // 256 + 1):
+        arguments = (x[part] for x in (low, high, start, -stop, sign, a, b, c, d))
+        result[part] = roots(
+            excess, *arguments, tolerance=1e-14 if isinstance(scale, Difference) else 1e-10
+        )
+    return result

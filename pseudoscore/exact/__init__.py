@@ -1,0 +1,1 @@
+"""Conditional distributions of sufficient statistics, and the tests and limits that they give."""
