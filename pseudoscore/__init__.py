@@ -18,6 +18,7 @@ from .exceptions import (
     PseudoscoreWarning,
     SparseDataWarning,
 )
+from .inference.comparisons import anova, fit_indices
 from .inference.coverage import coverage
 from .inference.curves import conf_region, profile
 from .inference.hypotheses import hypothesis_test
@@ -29,6 +30,8 @@ from .models.global_odds import GlobalOddsRatio
 from .models.marginal import MarginalCumulativeLogit
 from .models.mean_response import MeanResponse
 from .models.random_intercept import RandomInterceptCumulativeLogit
+from .penalized import fit_penalized
+from .survey import SurveyDesign
 
 __version__ = "0.1.0"
 
@@ -44,6 +47,8 @@ __all__ = [
     "PseudoscoreWarning",
     "RandomInterceptCumulativeLogit",
     "SparseDataWarning",
+    "SurveyDesign",
+    "anova",
     "compare",
     "conf_int",
     "conf_pred",
@@ -56,6 +61,8 @@ __all__ = [
     "coverage",
     "datasets",
     "exact_coverage",
+    "fit_indices",
+    "fit_penalized",
     "hypothesis_test",
     "profile",
     "proportion_confint",

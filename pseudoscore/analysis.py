@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .engine.linalg import Array, transpose
+from .engine.linalg import Array, square_root, transpose, vecmat
 from .engine.problem import Problem
+from .engine.sandwich import Grouping
 from .engine.shear import Functions
 from .exact.conditioning import Counts
 from .simulation.replicates import Replicates
+from .units import Units
 
 LIKELIHOOD_METHODS = ("wald", "profile", "score", "pseudo_score", "power_divergence")
 CONDITIONAL_METHODS = ("exact", "mid_p", "conditional_score")
+ADDED = " (added)"  # ends the names of the parameters of `exog_extra`
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,37 @@ class Predictions:
     shift: Array
     mean: Callable[[Array], Array]
     curved: tuple[Functions, Array] | None = None
+
+
+@dataclass(frozen=True)
+class Structure:
+    """What makes one model nested in another."""
+
+    kind: str
+    data: list[Array]  # the responses, weights and offsets
+    designs: list[Array]  # centred, if the model has constants of its own such as cut points
+    positions: Array  # of the parameters that their columns multiply
+    size: int
+
+    def placed(self, matrix: Array) -> Array:
+        """From a column for each of the designs' to one for each parameter."""
+        whole = np.zeros((len(matrix), self.size), matrix.dtype)
+        whole[:, self.positions] = matrix
+        return whole
+
+
+def centred(design: Array) -> Array:
+    return (design - design.mean(0)) * (np.ptp(design, axis=0) > 0)
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    nobs: float
+    llf: float
+    size: int
+    deviance: float  # against a model that predicts every subject's response
+    shortfall: float  # -2 log of the chance of the subjects' responses; inf for a density
+    residual_squares: float | None = None  # over the scale, for a normal model
 
 
 def as_labelled(values: Array, labels: list[Any], whole: bool) -> Any:
@@ -82,9 +116,21 @@ class Analysis:
     predictions: Callable[[Any, Any, Any], Predictions] | None = None
     derive: Callable[[Any], "Analysis"] | None = None  # for a function of the cell probabilities
     counts: Callable[[], Counts] | None = None  # for conditional inference
+    units: Callable[[], Units] | None = None
+    # What the bootstrap refits, and what it draws.
+    resampled: Callable[[], tuple[Problem, Grouping]] | None = None
+    takes_design: bool = True
+    structure: Callable[[], Structure] | None = None
+    likelihood: Callable[[], Likelihood] | None = None
     undefined: bool = False  # the only parameter's estimate is 0/0
     # From a generator and a count, data sets simulated from the fit.
     replicates: Callable[[np.random.Generator, int], Iterator[Replicates]] | None = None
+
+    def loadings(self, matrix: Array, member: Array) -> Array:
+        """L, such that L L' is the covariance of these contrasts' estimates."""
+        if self.reported is None:
+            return vecmat(matrix @ self.basis, self.problem.root[member])
+        return matrix @ square_root(self.reported.covariance).T
 
     def covariance(self, matrix: Array) -> Array:
         """Of the estimates of matrix @ params, for one matrix or a stack."""

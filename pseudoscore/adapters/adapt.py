@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from statsmodels.base.model import GenericLikelihoodModel
 from statsmodels.discrete import discrete_model as discrete
 from statsmodels.discrete.conditional_models import ConditionalLogit, ConditionalPoisson
 from statsmodels.duration.hazard_regression import PHReg
+from statsmodels.genmod.generalized_estimating_equations import GEE, NominalGEE
 from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 from statsmodels.regression.linear_model import OLS, WLS
@@ -16,8 +18,10 @@ from statsmodels.regression.linear_model import OLS, WLS
 from ..analysis import Analysis
 from ..engine.linalg import quiet
 from ..exceptions import ConvergenceWarning, warn
+from ..likelihoods.rows import RowProblem
 from ..likelihoods.separable import SeparableProblem
-from . import categorical, generic, glm, negative_binomial
+from ..robust import cluster_correction, with_robust_covariance
+from . import categorical, gee, generic, glm, negative_binomial
 from .fitted import Fitted, owner
 from .formulas import terms_of
 
@@ -51,45 +55,74 @@ def known_class(model: Any) -> type | None:
     return kind
 
 
-def adapt(results: Any) -> Analysis:
-    fitted = Fitted(results)
-    fitted.check()
-    model, kind = fitted.model, known_class(fitted.model)
-    if kind is None and not isinstance(model, _BORROWED):
+def _adapter(model: Any) -> Callable[[Fitted], Analysis]:
+    if isinstance(model, GEE) and not isinstance(model, NominalGEE):
+        return gee.analyse
+    if (kind := known_class(model)) is not None:
+        return (
+            glm.analyse if getattr(model, "loglike_method", "") == "geometric" else _ADAPTERS[kind]
+        )
+    if not isinstance(model, _BORROWED):
         raise ValueError(
             f"{type(model).__name__} is not supported. Supported are GLM, GEE, OLS, WLS, the "
             "discrete, ordered, conditional and beta models, PHReg and GenericLikelihoodModel."
         )
+    return generic.analyse
+
+
+def adapt(results: Any, exog_extra: Any = None) -> Analysis:
+    fitted = Fitted(results, exog_extra)
+    fitted.check()
+    adapter = _adapter(fitted.model)
     if not len(fitted.params):
         raise ValueError("The model has no parameters. Give it at least one term.")
-    geometric = kind is not None and getattr(model, "loglike_method", "") == "geometric"
-    analysis = (generic.analyse if kind is None else glm.analyse if geometric else _ADAPTERS[kind])(
-        fitted
+    analysis = adapter(fitted)
+    problem, moved = analysis.problem, not fitted.extended and _moved(analysis)
+    changes: dict[str, Any] = {
+        "terms": analysis.terms or terms_of(fitted.model),
+        "df_resid": fitted.df_resid,
+        "package": fitted.package,
+        "reported": None if moved else analysis.reported,
+    }
+    if isinstance(problem, RowProblem) and analysis.units is None:
+        changes["units"], changes["likelihood"] = fitted.units, partial(fitted.likelihood, problem)
+        changes["resampled"] = lambda: (problem, fitted.units().independent())
+    analysis = replace(analysis, **changes)
+    return (
+        _robust(fitted, analysis, moved)
+        if fitted.robust and adapter is not gee.analyse
+        else analysis
     )
-    analysis = replace(
-        analysis,
-        terms=analysis.terms or terms_of(model),
-        df_resid=fitted.df_resid,
-        package=fitted.package,
-        reported=None if _moved(analysis) else analysis.reported,
-    )
-    if fitted.robust:
-        return replace(
-            analysis,
-            methods=("wald",),
-            obstacle=lambda method: (
-                None
-                if method == "wald"
-                else "It would ignore the robust covariance, as would score."
-            ),
+
+
+def _robust(fitted: Fitted, analysis: Analysis, moved: bool) -> Analysis:
+    kind, groups = fitted.cov_type, getattr(fitted.results, "cov_kwds", {}).get("groups", [])
+    if analysis.units is not None and kind.upper() in ("HC0", "HC1", "HC2", "HC3"):
+        return with_robust_covariance(analysis, analysis.units().independent(), kind, 1.0)
+    if analysis.units is not None and kind.lower() == "cluster" and np.size(groups) == len(groups):
+        grouping = analysis.units().clustered(np.ravel(groups))
+        factor = cluster_correction(len(grouping.stratum), len(groups), analysis.problem.size)
+        return with_robust_covariance(analysis, grouping, kind, factor)
+    reason = f"It would ignore the robust covariance ({kind}), of a kind that 'score' lacks too."
+    if moved or analysis.reported is None:
+        raise ValueError(
+            f"This fit has not converged, and its {kind} covariance cannot be redone. Refit it."
         )
-    return analysis
+    unavailable: dict[str, Any] = dict.fromkeys(
+        ("counts", "replicates", "resampled", "likelihood", "units")
+    )
+    return replace(
+        analysis,
+        methods=("wald",),
+        obstacle=lambda method: None if method == "wald" else reason,
+        **unavailable,
+    )
 
 
 @quiet
 def _moved(analysis: Analysis) -> bool:
     """Whether polishing moved a finite estimate by more than 0.01 standard errors; warn if so."""
-    problem = analysis.problem
+    problem = analysis.problem.plain
     assert isinstance(problem, SeparableProblem) and problem.guess is not None
     change = problem.full.params[0] - problem.guess
     if not problem.full.converged[0] or not change.any():
@@ -102,7 +135,7 @@ def _moved(analysis: Analysis) -> bool:
         return False
     size = f"up to {distance:.2g} standard errors" if np.isfinite(distance) else "an unknown amount"
     warn(
-        f"The fit had not converged to the maximum likelihood. It was polished, and the estimates "
+        f"The fit had not converged. It was polished, and the estimates "
         f"moved by {size}. These results are for the polished fit, which summary_frame shows.",
         ConvergenceWarning,
     )

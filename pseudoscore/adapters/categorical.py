@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 from scipy.linalg import block_diag
 
-from ..analysis import Analysis, Predictions
+from ..analysis import Analysis, Predictions, centred
 from ..engine.linalg import Array, dot, matvec
 from ..exceptions import listing
 from ..frames import by_category
@@ -30,7 +30,7 @@ def analyse_multinomial(fitted: Fitted) -> Analysis:
     later, scaling = np.eye(len(categories) - 1), find_scaling(exog)
     rows = Rows(scaling.apply(exog), None, model.wendog.argmax(1)[None], np.ones((1, len(exog))))
     guess = np.kron(later, scaling.inverse) @ fitted.params
-    columns = [str(name) for name in model.exog_names]
+    columns = fitted.names[: exog.shape[1]]
     labels = [(category, column) for category in categories[1:] for column in columns]
     terms = terms_of(model) or {column: [column] for column in columns}
 
@@ -69,6 +69,7 @@ def analyse_multinomial(fitted: Fitted) -> Analysis:
         aliases=np.kron(later, scaling.aliases),
         reported=fitted.reported(),
         labels=labels,
+        structure=lambda: fitted.structure("MNLogit", [exog] * len(later)),
         predictions=predictions,
         replicates=partial(row_replicates, problem),
     )
@@ -130,6 +131,9 @@ def analyse_ordered(fitted: Fitted) -> Analysis:
         basis,
         lambda: fitted.describe({"Distribution": getattr(model.distr, "name", "custom")}, notes),
         aliases=aliases,
+        structure=lambda: fitted.structure(
+            f"ordered {getattr(model.distr, 'name', '')}", [centred(exog)], rows.offset
+        ),
         reported=fitted.reported(),
         predictions=predictions,
         replicates=partial(row_replicates, problem),

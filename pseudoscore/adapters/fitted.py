@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis import Description, Reported, as_labelled
+from ..analysis import ADDED, Description, Likelihood, Reported, Structure, as_labelled
 from ..engine.linalg import Array
+from ..likelihoods.separable import SeparableProblem
+from ..units import Source, Units
 
 
 def owner(thing: Any, attribute: str) -> type | None:
@@ -33,6 +35,7 @@ def total_offset(model: Any) -> Array | None:
 @dataclass(frozen=True)
 class Fitted:
     given: Any  # as the user passed them, perhaps wrapped
+    exog_extra: Any = None  # further covariates, whose coefficients start at 0
 
     @property
     def results(self) -> Any:
@@ -44,10 +47,65 @@ class Fitted:
 
     @cached_property
     def params(self) -> Array:
-        return np.array(self.results.params, float).ravel(order="F")
+        params = np.array(self.results.params, float)
+        return (
+            np.insert(params, self._added_at, 0.0, axis=0).ravel(order="F")
+            if self.extended
+            else params.ravel(order="F")
+        )
+
+    @property
+    def extended(self) -> bool:
+        return self.exog_extra is not None
+
+    @cached_property
+    def _added(self) -> tuple[Array, list[str]]:
+        return self.source.added_columns(self.exog_extra, ADDED)
+
+    @property
+    def _added_at(self) -> list[int]:
+        return [self._own_exog.shape[1]] * len(self._added[1])
+
+    @cached_property
+    def source(self) -> Source:
+        data, count = self.model.data, len(self.model.endog)
+        dropped, labels = list(getattr(data, "missing_row_idx", None) or []), data.row_labels
+        frame = getattr(data, "frame", None)
+        if isinstance(frame, pd.DataFrame) and labels is not None:
+            if frame.index.equals(labels):
+                return Source(count, np.arange(count), frame.index, frame)
+            if frame.index.is_unique and (used := frame.index.get_indexer(labels)).min() >= 0:
+                return Source(len(frame), used, frame.index, frame)
+        used = np.delete(np.arange(count + len(dropped)), dropped)
+        if isinstance(frame, pd.DataFrame) and len(frame) == count + len(dropped):
+            return Source(len(frame), used, frame.index, frame)
+        return Source(count + len(dropped), used, None if dropped else labels)
+
+    def units(self) -> Units:
+        return Units.of_slots(np.ones(len(self.model.endog)), self.source)
+
+    def structure(self, kind: str, designs: list[Array], *data: Array | None) -> Structure:
+        """For designs whose coefficients come first among the parameters."""
+        observed = [np.asarray(self.model.endog), *(part for part in data if part is not None)]
+        return Structure(
+            kind, observed, designs, np.arange(sum(d.shape[1] for d in designs)), len(self.params)
+        )
+
+    def likelihood(self, problem: SeparableProblem, discrete: bool = True) -> Likelihood:
+        """The model's own log-likelihood, with what polishing has gained."""
+        assert problem.guess is not None
+        with np.errstate(all="ignore"):
+            gained = problem.full.loglike - problem.slope(np.zeros(1, int), problem.guess[None])[0]
+        llf = float(self.results.llf + gained[0])
+        deviance, shortfall = (-2 * llf, -2 * llf) if discrete else (np.nan, np.inf)
+        return Likelihood(float(len(self.model.endog)), llf, problem.size, deviance, shortfall)
 
     @cached_property
     def exog(self) -> Array:
+        return np.c_[self._own_exog, self._added[0]] if self.extended else self._own_exog
+
+    @cached_property
+    def _own_exog(self) -> Array:
         if self.model.exog is None:
             return np.empty((len(self.model.endog), 0))
         exog = np.asarray(self.model.exog, float)
@@ -58,7 +116,10 @@ class Fitted:
     @cached_property
     def names(self) -> list[str]:
         names = [str(name) for name in self.model.data.param_names or []]
-        return names[: len(self.params)] + [f"par{i}" for i in range(len(self.params) - len(names))]
+        if self.extended:
+            names[self._added_at[0] : self._added_at[0]] = self._added[1]
+        count = len(self.params)
+        return names[:count] + [f"par{i}" for i in range(count - len(names))]
 
     @property
     def cov_type(self) -> str:
@@ -78,6 +139,8 @@ class Fitted:
         return float(getattr(self.results, "df_resid_inference", None) or self.results.df_resid)
 
     def reported(self) -> Reported | None:
+        if self.extended:
+            return None
         try:
             covariance = np.asarray(self.results.cov_params(), float)
         except ValueError:  # statsmodels could not invert its Hessian

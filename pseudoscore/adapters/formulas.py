@@ -28,6 +28,23 @@ def terms_of(model: Any) -> dict[str, list[str]]:
     return {term: names for term, names in terms.items() if names and names != ["Intercept"]}
 
 
+def factor_terms(model: Any) -> list[list[str]]:
+    """The columns of each term that is a single categorical variable."""
+    if (spec := specification(model)) is None:
+        return []
+    if isinstance(spec, patsy.DesignInfo):
+        factors = {
+            factor.name()
+            for factor, info in spec.factor_infos.items()
+            if info.type == "categorical"
+        }
+    else:
+        factors = {
+            name for name, (kind, _) in spec.encoder_state.items() if kind.value == "categorical"
+        }
+    return [columns for term, columns in terms_of(model).items() if term in factors]
+
+
 @dataclass(frozen=True)
 class NewRows:
     exog: Array
@@ -48,7 +65,7 @@ def new_rows(fitted: Fitted, newdata: Any, offset: Any, exposure: Any) -> NewRow
         first = getattr(model, "k_inflate", 0)
         names = names[first : first + fitted.exog.shape[1]]
         spec = specification(model)
-        exog, index = design_of(newdata if spec is None else _build(spec, newdata), names)
+        exog, index = design_of(newdata if spec is None else new_design(spec, newdata), names)
         if shift is not None and offset is None and exposure is None:
             warn(
                 "The model has an offset or an exposure, and none was given for the new data. "
@@ -69,7 +86,7 @@ def new_rows(fitted: Fitted, newdata: Any, offset: Any, exposure: Any) -> NewRow
     return NewRows(exog, total, index)
 
 
-def _build(spec: Any, newdata: Any) -> pd.DataFrame:
+def new_design(spec: Any, newdata: Any) -> pd.DataFrame:
     frame = as_frame(newdata, "newdata")
     plain = frame.reset_index(drop=True)
     try:

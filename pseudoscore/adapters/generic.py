@@ -18,11 +18,12 @@ from ..engine.linalg import Array, dot, quiet
 from ..likelihoods import curves
 from ..likelihoods.borrowed import BorrowedProblem, guarded, probed_basis
 from ..likelihoods.scaling import find_scaling
-from .fitted import Fitted
+from ..units import Units
+from . import risk_sets
+from .fitted import Fitted, total_offset, vector
 from .formulas import new_rows
 from .glm import curve_of
 
-_MOST_PAIRS = 500_000
 Predictor = Callable[[Any, Any, Any], Predictions]
 
 
@@ -42,36 +43,19 @@ def _designs(fitted: Fitted) -> list[Array]:
     return []
 
 
-def _matched_walls(model: Any) -> Array | None:
-    """Each case must outrank each control of its group."""
-    groups = [(x, np.array(y) > 0) for x, y in zip(model._exog_grp, model._endog_grp, strict=True)]
-    if sum(case.sum() * (~case).sum() for _, case in groups) > _MOST_PAIRS:
-        return None
-    return np.concatenate(
-        [(x[case, None] - x[~case]).reshape(-1, x.shape[1]) for x, case in groups]
-    )
-
-
-def _survival_walls(model: Any) -> Array | None:
-    """Each failure must outrank its risk set; a later failure in that set speaks for its own."""
-    surv, walls, count = model.surv, [], 0
-    for stratum, exog in enumerate(surv.exog_s):
-        at_risk: set[int] = set()
-        leader = -1
-        for time in reversed(range(len(surv.ufailt_ix[stratum]))):
-            joining, failing = surv.risk_enter[stratum][time], surv.ufailt_ix[stratum][time]
-            at_risk.update(joining)
-            rivals = [*joining, leader] if leader in at_risk else list(at_risk)
-            leader = failing[0]
-            walls += [exog[leader] - exog[rivals], exog[failing] - exog[leader]]
-            at_risk.difference_update(surv.risk_exit[stratum][time])
-            if (count := count + len(rivals)) > _MOST_PAIRS + len(model.endog):
-                return None
-    return np.concatenate(walls)
+def _is_a_sum(model: Any, params: Array) -> bool:
+    """Whether the model has a log-likelihood for each row, and they add up to its own."""
+    try:
+        parts = guarded(model.loglikeobs, params, (len(model.endog),))
+    except (AttributeError, NotImplementedError, RecursionError):
+        return False
+    return bool(np.isclose(parts.sum(), model.loglike(params)))
 
 
 @quiet
 def analyse(fitted: Fitted) -> Analysis:
+    if fitted.extended:
+        raise ValueError("This model cannot take exog_extra. Fit the larger one, and use anova.")
     model, params = copy.copy(fitted.model), fitted.params
     if not np.isfinite(guarded(model.loglike, params)):
         raise ValueError(
@@ -82,20 +66,24 @@ def analyse(fitted: Fitted) -> Analysis:
     known = sum(len(scaling.transform) for scaling in scalings)
     dispersion = len(params) == known + 1 and "NegativeBinomial" in type(model).__name__
     if scalings:
-        units = np.diag(np.maximum(np.abs(params[known:]), 0.1))
-        basis = block_diag(*[scaling.transform for scaling in scalings], units)
+        sizes = np.diag(np.maximum(np.abs(params[known:]), 0.1))
+        basis = block_diag(*[scaling.transform for scaling in scalings], sizes)
         guess = (
-            block_diag(*[scaling.inverse for scaling in scalings], np.linalg.inv(units)) @ params
+            block_diag(*[scaling.inverse for scaling in scalings], np.linalg.inv(sizes)) @ params
         )
-        aliases = block_diag(*[scaling.aliases for scaling in scalings], units[:, :0])
+        aliases = block_diag(*[scaling.aliases for scaling in scalings], sizes[:, :0])
     else:
         basis, aliases = probed_basis(model.loglike, params), None
         guess = np.linalg.solve(basis, params)
     options: dict[str, Any] = {}
-    if type(model) in (PHReg, ConditionalLogit):
-        options["walls"] = partial(
-            _survival_walls if type(model) is PHReg else _matched_walls, model
-        )
+    units = fitted.units if _is_a_sum(model, params) else None
+    draws = units
+    if type(model) is PHReg:
+        options |= {"walls": risk_sets.survival_walls, "rebuild": risk_sets.repeated_subjects}
+        draws = fitted.units
+    elif type(model) is ConditionalLogit:
+        options |= {"walls": risk_sets.matched_walls, "rebuild": risk_sets.repeated_groups}
+        draws = partial(Units.of_slots, np.ones(model._n_groups))
     if type(model) is BetaModel:
         options["expected"] = partial(model.hessian, observed=False)
     problem = BorrowedProblem(
@@ -132,6 +120,17 @@ def analyse(fitted: Fitted) -> Analysis:
         aliases=aliases,
         reported=reported,
         predictions=_predictor(fitted, basis),
+        units=units,
+        resampled=None if draws is None else lambda: (problem, draws().independent()),
+        structure=lambda: fitted.structure(
+            type(model).__name__,
+            _designs(fitted) or [fitted.exog[:, : len(params)]],
+            total_offset(model),
+            vector(model, "status"),
+        ),
+        likelihood=lambda: fitted.likelihood(
+            problem, bool(scalings) and not isinstance(model, BetaModel)
+        ),
     )
     return analysis
 

@@ -12,16 +12,19 @@ from statsmodels.discrete import discrete_model as discrete
 from statsmodels.genmod.families import links, varfuncs
 from statsmodels.regression.linear_model import WLS
 
-from ..analysis import CONDITIONAL_METHODS, LIKELIHOOD_METHODS, Analysis, Predictions
+from ..analysis import CONDITIONAL_METHODS, LIKELIHOOD_METHODS, Analysis, Likelihood, Predictions
 from ..engine.linalg import Array, quiet
+from ..engine.problem import Problem
+from ..engine.sandwich import Grouping
 from ..exact.conditioning import Counts
 from ..exceptions import DataWarning, warn
 from ..likelihoods import curves, families
 from ..likelihoods.glm import GLMProblem
 from ..likelihoods.rows import Rows
 from ..likelihoods.scaling import Scaling, find_scaling
-from ..simulation.regressions import glm_replicates, row_replicates, unfolded
+from ..simulation.regressions import glm_replicates, picked, row_replicates, unfolded
 from ..simulation.replicates import Replicates
+from ..units import Units
 from .fitted import Fitted, owner, total_offset, vector
 from .formulas import new_rows
 
@@ -123,8 +126,14 @@ def data_of(model: Any) -> Data:
 
 
 @quiet
-def build(data: Data, exog: Array, guess: Array | None) -> tuple[GLMProblem, Scaling]:
-    """The problem for the rows that have weight."""
+def build(
+    data: Data,
+    exog: Array,
+    guess: Array | None,
+    kind: type[GLMProblem] = GLMProblem,
+    ridge: Array | None = None,
+) -> tuple[GLMProblem, Scaling]:
+    """The problem for the rows that have weight. A `ridge` makes up for aliased columns."""
     keep: Any = slice(None) if data.weights.all() else data.weights > 0
     response, weights, exog, family = (
         data.response[keep],
@@ -136,13 +145,15 @@ def build(data: Data, exog: Array, guess: Array | None) -> tuple[GLMProblem, Sca
     if family.positive and not 0 < mean < family.highest:
         mean += np.copysign(0.5 / (1 + weights.sum()), 0.5 - mean)
     typical = np.nan_to_num(np.asarray(copy.copy(data.link)(np.array([mean])), float))
-    scaling = find_scaling(exog)
+    scaling = find_scaling(
+        exog if ridge is None else np.r_[exog, ridge / np.sqrt(1 + weights.mean())]
+    )
     if not family.curve.unitless:
         scaling = scaling.times(float((family.fisher(typical) * weights.mean())[0] ** -0.5))
     offset = None if data.offset is None else data.offset[keep]
     rows = Rows(scaling.apply(exog), offset, response[None], weights[None])
     guess = None if guess is None else scaling.inverse @ guess
-    return GLMProblem(rows, family, float(typical[0]), guess), scaling
+    return kind(rows, family, float(typical[0]), guess), scaling
 
 
 def _dispersion(fitted: Fitted) -> tuple[float, str | None]:
@@ -166,9 +177,8 @@ def analyse(fitted: Fitted) -> Analysis:
             f"The fit's scale is {scale:g}: the model fits exactly or has no residual degrees of "
             "freedom, so the dispersion is unknown. Remove terms, or fit with a fixed scale."
         )
-    problem, scaling = build(
-        replace(data, weights=data.weights / scale), fitted.exog, fitted.params
-    )
+    own = replace(fitted, exog_extra=None) if fitted.extended else fitted
+    problem, scaling = build(replace(data, weights=data.weights / scale), own.exog, own.params)
     rescaled = False
     if rule and problem.full.converged[0]:
         ratio = float(_relative_dispersion(rule, fitted.results.df_resid, problem)[0])
@@ -184,6 +194,10 @@ def analyse(fitted: Fitted) -> Analysis:
             problem = problem.with_rows(
                 problem.full.params[0], weights=problem.rows.weights / ratio
             )
+    if fitted.extended:
+        problem, scaling = build(
+            replace(data, weights=data.weights / scale), fitted.exog, fitted.params
+        )
     facts = {"Family": data.title} | ({"Scale": f"{scale:.5g}"} if scale != 1 else {})
 
     def replicates(rng: np.random.Generator, reps: int) -> Iterator[Replicates]:
@@ -209,7 +223,49 @@ def analyse(fitted: Fitted) -> Analysis:
         analysis,
         reported=None if rescaled else fitted.reported(),
         replicates=replicates,
+        likelihood=partial(_likelihood, fitted, data, problem, rule is not None),
     )
+
+
+def subjects(data: Data) -> float:
+    """A binomial's trials are subjects; other weights only say how precise a row is."""
+    return float(
+        data.weights.sum() if data.family.highest == 1 else data.frequencies @ (data.weights > 0)
+    )
+
+
+def _likelihood(
+    fitted: Fitted, data: Data, problem: GLMProblem, estimated_scale: bool
+) -> Likelihood:
+    family, deviance = data.family, float(problem.dispersions("deviance")[0])
+    facts = fitted.likelihood(
+        problem, family.counts or isinstance(family, families.FixedNegativeBinomial)
+    )
+    if family.highest == 1:
+        deviance = -2 * float(problem.full.loglike[0])
+        facts = replace(facts, shortfall=deviance)
+    normal = deviance if estimated_scale and not family.positive else None
+    return replace(facts, nobs=subjects(data), deviance=deviance, residual_squares=normal)
+
+
+def _units(fitted: Fitted, data: Data) -> Units:
+    used = data.weights > 0
+    units = Units.of_slots(
+        data.frequencies[used], fitted.source, np.where(used, used.cumsum() - 1, -1)
+    )
+    return replace(units, weights=data.weights)
+
+
+def _resampled(fitted: Fitted, data: Data, problem: GLMProblem) -> tuple[Problem, Grouping]:
+    """Grouped binomial data are resampled by the trial, unless a scale says that trials cluster."""
+    trials = data.weights[data.weights > 0]
+    counts = trials * np.r_[1 - problem.rows.response, problem.rows.response]
+    whole = data.family.highest == 1 and np.allclose(counts, np.rint(counts), 0, 1e-8)
+    if not whole or not np.array_equal(trials, problem.rows.weights[0]):
+        return problem, _units(fitted, data).independent()
+    response, rows = np.nonzero(np.rint(counts))
+    counts = np.rint(counts[response, rows])
+    return picked(problem, rows, response * 1.0, counts), Units.of_slots(counts).independent()
 
 
 def _whole_counts(fitted: Fitted, data: Data) -> Counts:
@@ -252,4 +308,12 @@ def describe(
         methods=LIKELIHOOD_METHODS[: 5 if family.counts else 4],
         aliases=scaling.aliases,
         predictions=predictions,
+        units=partial(_units, fitted, data),
+        resampled=partial(_resampled, fitted, data, problem),
+        structure=lambda: fitted.structure(
+            f"{type(problem).__name__.removesuffix('Problem')}, {data.title}",
+            [fitted.exog],
+            data.weights,
+            data.offset,
+        ),
     )

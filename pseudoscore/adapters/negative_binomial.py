@@ -48,5 +48,8 @@ def analyse(fitted: Fitted) -> Analysis:
         dispersions=(len(params) - 1,),
         reported=fitted.reported(),
         predictions=predictions,
+        structure=lambda: fitted.structure(
+            f"negative binomial {power:g}", [fitted.exog], rows.offset
+        ),
         replicates=partial(row_replicates, problem),
     )

@@ -94,6 +94,17 @@ class ExplicitProblem(Problem[ExplicitFit]):
     def scoring_step(self, fit: ExplicitFit, matrix: Array) -> tuple[Array, Array]:
         return scoring_step(*self.held(fit, self.score_information(fit), matrix), matrix)
 
+    def unit_scores(self, fit: ExplicitFit, loading: Array) -> Array:
+        """loading (batch, rows, size) times each slot's score: (batch, rows, slots)."""
+        raise NotImplementedError
+
+    def influences(self, fit: ExplicitFit, matrix: Array) -> Array:
+        information = self.held(fit, self.score_information(fit), matrix)[1]
+        return self.unit_scores(fit, solve_rows(information, matrix))
+
+    def gain(self, fit: ExplicitFit, trial: ExplicitFit) -> Array:
+        return trial.loglike - fit.loglike
+
     def advance(self, restriction: Restriction, start: ExplicitFit) -> ExplicitFit:
         free, shortfall = restriction.free, restriction.shortfall(start.params)
         slope = vecmat(start.gradient - matvec(start.information, shortfall), free)
@@ -141,7 +152,7 @@ class ExplicitProblem(Problem[ExplicitFit]):
             noise = 1e-13 * np.abs(fit.loglike) + 100 * self.stall + self.noise
             # On the way to the restriction the likelihood must fall, but not off a cliff.
             least = np.where(arrived, 0.01 * forecast - noise, 3 * np.minimum(forecast, 0) - 10)
-            good = trial.loglike - fit.loglike >= least
+            good = self.gain(fit, trial) >= least
             good &= np.isfinite(trial.information.sum((1, 2)) + trial.gradient.sum(1))
             fit.put(good, trial.take(good))
             length = norm(step)

@@ -7,7 +7,7 @@ from .problem import F, Problem, Restriction
 from .progress import expect, tick
 from .search import Ends, Rays, Status
 from .shooting import shoot
-from .statistics import Statistic, likelihood_ratio
+from .statistics import Statistic, likelihood_ratio, score
 from .walking import walk
 
 # A likelihood ratio whose square root is below this counts as no loss of likelihood.
@@ -31,7 +31,8 @@ def unbounded(problem: Problem, member: Array, contrast: Array) -> Array:
         if exact is None:
             rays = _rays(problem, member[index], contrast[index], np.full(len(index), _TIED))
             expect(len(index))
-            exact = walk(problem, likelihood_ratio, rays, tolerance=0.5).status == Status.INFINITE
+            ends = walk(problem.plain, likelihood_ratio, rays, tolerance=0.5)
+            exact = ends.status == Status.INFINITE
         result[index] = exact
     return result
 
@@ -60,6 +61,10 @@ def upper_limits(
     expect(len(member))
     rays = _rays(problem, member, contrast, target)
     fitted = problem.full.converged[member]
+    if statistic is score and (capped := fitted & (target**2 >= problem.ceiling)).any():
+        ends.value[capped] = bounds = problem.domain.supremum(contrast[capped])
+        ends.status[capped] = np.where(np.isinf(bounds), Status.INFINITE, Status.AT_A_BOUND)
+        fitted = fitted & ~capped
     standard_error = problem.standard_error(member, contrast)
     quick = np.flatnonzero(fitted & problem.smooth(member, contrast))
     for chunk in problem.chunks(len(quick)):

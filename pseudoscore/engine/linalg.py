@@ -61,3 +61,11 @@ def independent_columns(matrix: Array, tolerance: float = 1e-9) -> Array:
         if keep[j] and j + 1 < len(keep):
             remainder[:, j + 1 :] -= np.outer(column / length**2, column @ remainder[:, j + 1 :])
     return keep
+
+
+def square_root(matrix: Array) -> Array:
+    """Rows A with A'A = matrix, whatever the columns' units."""
+    spread = np.sqrt(np.abs(matrix.diagonal()))
+    divisor = np.where(spread > 0, spread, 1.0)
+    values, vectors = np.linalg.eigh(matrix / divisor / divisor[:, None])
+    return (vectors * np.sqrt(np.abs(values))).T[values > 1e-12] * spread

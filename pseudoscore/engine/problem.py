@@ -101,7 +101,9 @@ class Problem(ABC, Generic[F]):
     """A model and its data, ready to be refitted."""
 
     size: int
+    members: int = 1
     domain: Domain = Domain()
+    ceiling: float = np.inf  # which the score statistic can never pass
     sensitivity: float = 0.1  # how far a limit can move for each unit of a fit's `error`
     batch_size: int = 4096  # how many fits to hold at once
 
@@ -132,6 +134,23 @@ class Problem(ABC, Generic[F]):
     def mean_shifts(self, fit: F) -> Iterator[tuple[Array, Array]]:
         """The full fit's expected responses less this one's, and their variances under this one."""
         return ((part.full - part.restricted, part.restricted) for part in self.fitted_cells(fit))
+
+    def influences(self, fit: F, matrix: Array) -> Array:
+        """Each slot's part (batch, rows, slots) of R I^-1 u; a slot is a row, cell or cluster."""
+        raise NotImplementedError
+
+    def reweighted(self, multipliers: Array) -> list["Problem"]:
+        """Problems whose members, in turn, have the slots' weights times (members, slots)."""
+        raise NotImplementedError
+
+    def design_effect(self, fit: F, matrix: Array) -> Array:
+        """What a statistic that assumes independent subjects must be divided by."""
+        return np.ones(1)
+
+    @property
+    def plain(self) -> "Problem":
+        """The problem without any robust variance."""
+        return self
 
     def challenge(self, restriction: Restriction, fit: F) -> F:
         """Look for a higher local maximum, in problems that can have several."""

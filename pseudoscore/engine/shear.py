@@ -12,15 +12,23 @@ import numpy as np
 
 from .explicit import ExplicitFit, ExplicitProblem
 from .linalg import Array, dot, identity, transpose, vecmat
-from .problem import FittedValues
+from .problem import FittedValues, Problem
 
 # From the functions' numbers and parameters (batch, size), their values and gradients.
 Functions = Callable[[Array, Array], tuple[Array, Array]]
 
 
 class ShearedProblem(ExplicitProblem):
-    def __init__(self, base: ExplicitProblem, functions: Functions, directions: Array) -> None:
-        self.base, self.functions, self.directions = base, functions, directions
+    def __init__(self, tested: Problem, functions: Functions, directions: Array) -> None:
+        base = tested.plain
+        assert isinstance(base, ExplicitProblem)
+        self.tested, self.base, self.functions, self.directions = (
+            tested,
+            base,
+            functions,
+            directions,
+        )
+        self.members, self.ceiling = len(directions), tested.ceiling
         self.contrasts = directions / dot(directions, directions)[:, None]
         self.size, self.batch_size = base.size, base.batch_size
         self.stall, self.noise, self.floored = base.stall, base.noise, base.floored
@@ -67,12 +75,16 @@ class ShearedProblem(ExplicitProblem):
         return replace(fit, member=0 * fit.member, params=params), jacobian
 
     def covariance_root(self, fit: ExplicitFit) -> Array:
-        return (2 * identity(self.size) - self._base_fit(fit)[1]) @ self.base.root
+        return (2 * identity(self.size) - self._base_fit(fit)[1]) @ self.tested.root
 
     def scoring_step(self, fit: ExplicitFit, matrix: Array) -> tuple[Array, Array]:
         inner, jacobian = self._base_fit(fit)
         inner = self.base.fit_at(inner.member, inner.params)
-        return self.base.scoring_step(inner, matrix @ (2 * identity(self.size) - jacobian))
+        return self.tested.scoring_step(inner, matrix @ (2 * identity(self.size) - jacobian))
+
+    def design_effect(self, fit: ExplicitFit, matrix: Array) -> Array:
+        inner, jacobian = self._base_fit(self.full.take(fit.member))
+        return self.tested.design_effect(inner, matrix @ (2 * identity(self.size) - jacobian))
 
     def fitted_cells(self, fit: ExplicitFit) -> Iterator[FittedValues]:
         return self.base.fitted_cells(self._base_fit(fit)[0])

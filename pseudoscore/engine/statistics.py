@@ -32,7 +32,7 @@ def pseudo_score(problem: Problem, restriction: Restriction, fit: Fit) -> Array:
         if np.isnan(part).any():  # 0/0 in a cell that both fits leave empty
             part = dot(shift, np.where(shift == 0, 0.0, ratio))
         total += part
-    return total
+    return total / problem.design_effect(fit, restriction.matrix)
 
 
 def power_divergence(power: float) -> Statistic:

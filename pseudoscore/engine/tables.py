@@ -26,7 +26,7 @@ class TableProblem(Problem[TableFit]):
     ) -> None:
         self.model, self.domain, self.several_maxima = model, domain or Domain(), several_maxima
         strata, rows, self.size = model.exog.shape
-        cells = counts.shape[-1]
+        self.members, _, cells = counts.shape
         self.tables = Tables.of(counts, model.samples)
         self.sparse = counts.min((1, 2)) < 0.1 * self.tables.unit
         width = max(rows, self.size) if model.link.flat_fibres else cells
@@ -34,6 +34,12 @@ class TableProblem(Problem[TableFit]):
 
     def with_counts(self, counts: Array) -> "TableProblem":
         return TableProblem(self.model, counts, self.domain, self.several_maxima)
+
+    def reweighted(self, multipliers: Array) -> list[Problem]:
+        counts, samples = self.tables.counts[0], self.model.samples
+        counts = counts * multipliers.reshape(-1, *counts.shape)
+        # A trace in a sample that has lost all its subjects keeps its probabilities defined.
+        return [self.with_counts(np.where(counts @ samples @ samples.T > 0, counts, 1e-8))]
 
     def _smoothed(self, member: Array, counts: Array, weight: float) -> tuple[TableFit, Array]:
         """A start near these counts but inside the simplex, and what it puts in empty cells."""
@@ -137,6 +143,15 @@ class TableProblem(Problem[TableFit]):
         loading = matrix @ root
         step = matvec(loading, vecmat(residuals.reshape(len(fit), -1), axes))
         return step, loading @ transpose(loading)
+
+    def influences(self, fit: TableFit, matrix: Array) -> Array:
+        frame = frame_at(self.model, fit.probs, self.tables.totals[fit.member])
+        axes, root = whitened_design(frame, self.model.exog)
+        loading = (axes @ transpose(matrix @ root)).reshape(*frame.whitener.shape[:3], -1)
+        weights = frame.spread * self.tables.counts[fit.member] / fit.probs
+        return transpose(
+            (frame.basis @ loading * weights[..., None]).reshape(len(fit), -1, matrix.shape[1])
+        )
 
     def fitted_counts(self, fit: TableFit) -> Array:
         """Expected counts, with 0 in the cells that only the stand-in count keeps positive."""

@@ -19,7 +19,7 @@ from .dispatch import analysis_of
 from .estimates import Estimates, estimate, warn_of_boundary
 from .hypotheses import chi_squared
 from .limits import find_limits
-from .options import Test, check_alpha, check_count, tests_of
+from .options import DEFAULT, Test, check_alpha, check_count, tests_of
 from .progress import watching
 from .targets import Targets, named_or_written
 
@@ -164,7 +164,7 @@ def conf_region(
     params: Sequence[Any],
     alpha: float = 0.05,
     *,
-    method: str = "score",
+    method: str = DEFAULT,
     points: int = 72,
     progress: bool = True,
     **options: Any,
@@ -213,7 +213,7 @@ def conf_region(
                 "The two parameters are multiples of each other. Pick two that differ."
             )
         circle, root = np.c_[np.cos(angles), np.sin(angles)], test.joint_root(check_alpha(alpha), 2)
-        if method == "wald":
+        if test.method == "wald":
             edge, status = _ellipse(analysis, targets, estimates, root * circle)
         else:
             edge, status = _edge(analysis, targets, estimates, test, root, circle)
@@ -225,7 +225,7 @@ def conf_region(
         )
     frame = pd.DataFrame(edge, columns=pd.Index(targets.labels, tupleize_cols=False))
     frame["status"] = [Status(one).label for one in status]
-    return Region((float(estimates.value[0]), float(estimates.value[1])), alpha, method, frame)
+    return Region((float(estimates.value[0]), float(estimates.value[1])), alpha, test.method, frame)
 
 
 def _ellipse(

@@ -3,11 +3,14 @@
 from typing import Any
 
 from ..analysis import Analysis
+from ..survey import with_design
 
 
-def analysis_of(results: Any, options: dict[str, Any]) -> Analysis:
-    """Takes the option `estimand` out of `options`."""
-    analysis = _plain(results)
+def analysis_of(results: Any, options: dict[str, Any], exog_extra: Any = None) -> Analysis:
+    """Takes `design` and `estimand` out of the options."""
+    analysis = _plain(results, exog_extra)
+    if (design := options.pop("design", None)) is not None:
+        analysis = with_design(analysis, design)
     if (estimand := options.pop("estimand", None)) is None:
         return analysis
     if analysis.derive is None:
@@ -18,11 +21,11 @@ def analysis_of(results: Any, options: dict[str, Any]) -> Analysis:
     return analysis.derive(estimand)
 
 
-def _plain(results: Any) -> Analysis:
+def _plain(results: Any, exog_extra: Any) -> Analysis:
     if hasattr(results, "fit"):
         raise ValueError("This is a model, not its results. Pass model.fit().")
     if hasattr(results, "_analysis"):
-        return results._analysis()
+        return results._analysis(exog_extra)
     if not hasattr(getattr(results, "model", None), "data") or not hasattr(results, "params"):
         raise ValueError(
             f"A {type(results).__name__} is not a fitted model. Pass the results of a statsmodels "
@@ -31,4 +34,4 @@ def _plain(results: Any) -> Analysis:
     # The adapters import most of statsmodels, which the table models and proportions never need.
     from ..adapters.adapt import adapt
 
-    return adapt(results)
+    return adapt(results, exog_extra)

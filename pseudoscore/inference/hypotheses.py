@@ -5,15 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis import CONDITIONAL_METHODS, Analysis
+from ..analysis import ADDED, CONDITIONAL_METHODS, Analysis
 from ..engine import inversion
 from ..engine.factors import quadratic_form
 from ..engine.linalg import Array, matvec, quiet
+from ..engine.problem import Restriction
 from ..exceptions import BoundaryWarning, ConvergenceWarning, warn
+from ..likelihoods.separable import SeparableProblem
+from .bootstrap import bootstrap
 from .conditional import conditional_test
 from .dispatch import analysis_of
 from .estimates import estimate, warn_of_boundary
-from .options import Test
+from .options import DEFAULT, Test
+from .progress import watching
 from .targets import Targets, describe_rows, restrictions
 
 
@@ -63,10 +67,12 @@ def chi_squared(analysis: Analysis, test: Test, matrix: Array, value: Array) -> 
 
 def hypothesis_test(
     results: Any,
-    hypothesis: Any,
+    hypothesis: Any = None,
     *,
-    method: str = "score",
+    exog_extra: Any = None,
+    method: str = DEFAULT,
     alternative: str = "two-sided",
+    progress: bool = True,
     **options: Any,
 ) -> HypothesisTest:
     """Test a linear hypothesis about the parameters.
@@ -78,7 +84,9 @@ def hypothesis_test(
     hypothesis : str, list of str, array_like or tuple
         Equations such as ``"a = 0, b = 1"``, a formula term, a matrix ``R`` for
         ``R @ params = 0``, or a tuple ``(R, q)``. Redundant rows do not count towards ``df``.
-    method, **options
+    exog_extra : array_like or str, optional
+        Instead of a hypothesis, further covariates to test by the score test, with no new fit.
+    method, progress, **options
         As in `conf_int`. Logistic and Poisson fits also take ``"conditional_score"``, Kolassa's
         test, with the options ``correction`` (Yarnold's lattice correction; True by default) and
         ``mid_p``. For one restriction ``"exact"`` and ``"mid_p"`` double the smaller tail, as
@@ -98,26 +106,73 @@ def hypothesis_test(
     >>> print(ps.hypothesis_test(results, "occasion"))
     score test: chi2(1) = 1.388, p = 0.2387
     """
-    analysis = analysis_of(results, options)
+    if (hypothesis is None) == (exog_extra is None):
+        raise ValueError("Pass either a hypothesis or exog_extra=.")
+    analysis = analysis_of(results, options, exog_extra)
     test = Test.of(analysis, method, alternative=alternative, **options)
-    matrix, value = restrictions(analysis, hypothesis)
-    df, sign = len(value), np.zeros(1)
+    if exog_extra is None:
+        with watching(progress):
+            return run_test(analysis, test, *restrictions(analysis, hypothesis))
+    if test.method != "score":
+        raise ValueError(
+            "exog_extra gives the score test alone. For the others, fit the larger model and use "
+            "anova."
+        )
+    added = np.eye(len(analysis.names))[[name.endswith(ADDED) for name in analysis.names]]
+    return run_test(analysis, test, *restrictions(analysis, added), at_guess=True)
+
+
+@quiet
+def _at_guess(analysis: Analysis, test: Test, matrix: Array, value: Array) -> Array:
+    """The score statistic, where the user's fit is already the restricted one."""
+    problem, restriction = (
+        analysis.problem,
+        Restriction.of((matrix @ analysis.basis)[None], value[None]),
+    )
+    plain = problem.plain
+    if not isinstance(plain, SeparableProblem) or plain.guess is None:
+        return chi_squared(analysis, test, matrix[None], value[None])
+    fit = plain.refit(restriction, plain.fit_at(np.zeros(1, int), plain.guess[None]))
+    if not fit.converged[0]:
+        return chi_squared(analysis, test, matrix[None], value[None])
+    return test.statistic(problem, restriction, fit) / test.design_effect
+
+
+def run_test(
+    analysis: Analysis, test: Test, matrix: Array, value: Array, at_guess: bool = False
+) -> HypothesisTest:
+    """Of matrix @ params = value, whose rows are independent and estimable."""
+    df, method, sign = len(value), test.method, np.zeros(1)
+    if test.simultaneous:
+        raise ValueError("A joint test is already simultaneous. Leave that option out.")
+    if df > 1 and (test.alternative != "two-sided" or method == "bootstrap"):
+        raise ValueError(
+            f"A one-sided or bootstrap test needs one restriction, but there are {df}."
+        )
     if test.blind_to(analysis, matrix).any():
         warn(
             f"The {method} statistic cannot see a dispersion, so it is NaN. Use 'profile'.",
             BoundaryWarning,
         )
         return HypothesisTest(np.nan, df, np.nan, method, test.df_resid)
-    if method == "wald":
-        rows = Targets(matrix, -value, describe_rows(analysis.names, matrix))
-        warn_of_boundary(rows, estimate(analysis, rows), wald=True)
-    if test.alternative != "two-sided":
-        if df > 1:
-            raise ValueError(f"A one-sided test needs one restriction, but there are {df}.")
-        sign = np.sign(estimate(analysis, Targets(matrix, -value, [""])).value)
     if method in CONDITIONAL_METHODS:
         return HypothesisTest(*conditional_test(analysis, test, matrix, value), method)
-    statistic = chi_squared(analysis, test, matrix[None], value[None])
-    pvalue = float(test.pvalue(statistic, df, sign)[0])
+    if method in ("wald", "bootstrap") or test.alternative != "two-sided":
+        rows = Targets(matrix, -value, describe_rows(analysis.names, matrix))
+        estimates = estimate(analysis, rows)
+        warn_of_boundary(rows, estimates, method == "wald")
+        sign = np.sign(estimates.value[:1])
+        if method == "bootstrap":
+            replicates = bootstrap(analysis, rows, estimates.value, test.resampling)
+            return HypothesisTest(
+                np.nan, df, float(replicates.pvalues(test.alternative)[0]), method
+            )
+    statistic = (
+        _at_guess(analysis, test, matrix, value)
+        if at_guess
+        else chi_squared(analysis, test, matrix[None], value[None])
+    )
     shown = float(statistic[0]) / (1 if test.df_resid is None else df)
-    return HypothesisTest(shown, df, pvalue, method, test.df_resid)
+    return HypothesisTest(
+        shown, df, float(test.pvalue(statistic, df, sign)[0]), method, test.df_resid
+    )

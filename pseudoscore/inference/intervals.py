@@ -4,10 +4,11 @@ from collections.abc import Callable
 from typing import Any
 
 from ..engine.linalg import Array
+from ..survey import SurveyDesign
 from .dispatch import analysis_of
 from .estimates import estimate, warn_of_boundary
 from .limits import find_limits
-from .options import Test
+from .options import DEFAULT, Test
 from .progress import watching
 from .targets import select
 
@@ -16,13 +17,19 @@ def conf_int(
     results: Any,
     alpha: float = 0.05,
     *,
-    method: str = "score",
+    method: str = DEFAULT,
     cols: Any = None,
     contrasts: Any = None,
     estimand: Callable[[Array], float] | None = None,
     alternative: str = "two-sided",
     lambda_: float | None = None,
     design_effect: float = 1.0,
+    design: SurveyDesign | None = None,
+    simultaneous: bool = False,
+    kind: str | None = None,
+    reps: int | None = None,
+    seed: Any = None,
+    n_jobs: int | None = None,
     progress: bool = True,
 ) -> Any:
     """Confidence intervals found by inverting a test.
@@ -34,8 +41,8 @@ def conf_int(
     alpha : float
         One minus the confidence level.
     method : str
-        ``"score"``, ``"profile"``, ``"pseudo_score"``, ``"power_divergence"`` or ``"wald"``;
-        and for logistic and Poisson fits, the conditional ``"exact"`` or ``"mid_p"``.
+        ``"score"``, ``"profile"``, ``"pseudo_score"``, ``"power_divergence"``, ``"wald"``,
+        ``"bootstrap"``; and for logistic and Poisson fits, ``"exact"`` or ``"mid_p"``.
     cols : str, int or list, optional
         Names or positions of the parameters wanted; a formula term stands for its parameters.
     contrasts : str, list of str or array_like, optional
@@ -48,6 +55,13 @@ def conf_int(
         The power of ``"power_divergence"``; 2/3 by default.
     design_effect : float
         The statistic is divided by this.
+    design : SurveyDesign, optional
+        Refit with a survey's weights, and use its variance and degrees of freedom.
+    simultaneous : bool
+        Make all the intervals hold at once, by the critical value of the largest z statistic.
+    kind, reps, seed, n_jobs : optional
+        For the bootstrap: ``"percentile"`` (the default), ``"basic"`` or ``"bca"``; the number of
+        replicates, 2000 by default; and the seed and workers, as in `coverage`.
     progress : bool
         Whether to show a progress bar, on a terminal or in a notebook, after two seconds.
 
@@ -71,13 +85,22 @@ def conf_int(
                         0      1
     log_odds_ratio  0.556  1.796
     """
-    analysis = analysis_of(results, {"estimand": estimand})
+    analysis = analysis_of(results, {"estimand": estimand, "design": design})
     test = Test.of(
-        analysis, method, lambda_=lambda_, design_effect=design_effect, alternative=alternative
+        analysis,
+        method,
+        lambda_=lambda_,
+        design_effect=design_effect,
+        alternative=alternative,
+        simultaneous=simultaneous,
+        kind=kind,
+        reps=reps,
+        seed=seed,
+        n_jobs=n_jobs,
     )
     targets = select(analysis, cols, contrasts)
     with watching(progress):
         estimates = estimate(analysis, targets)
         limits = find_limits(analysis, targets, estimates, test, alpha)
-    warn_of_boundary(targets, estimates, method == "wald")
+    warn_of_boundary(targets, estimates, test.method == "wald")
     return analysis.package(limits.values, targets.labels, cols is None and contrasts is None)

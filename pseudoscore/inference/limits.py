@@ -1,6 +1,6 @@
 """The limits of some contrasts by one method, and the warnings that go with them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,9 +9,11 @@ from ..engine import inversion
 from ..engine.linalg import Array, quiet
 from ..engine.search import Status
 from ..exceptions import BoundaryWarning, ConvergenceWarning, SparseDataWarning, warn
+from .bootstrap import Bootstrap, bootstrap
 from .conditional import exact_limits
 from .estimates import Estimates
-from .options import Test
+from .options import Test, check_alpha
+from .simultaneous import Maximum
 from .targets import Targets
 
 _SIDES = np.array([-1.0, 1.0])
@@ -21,6 +23,8 @@ _SIDES = np.array([-1.0, 1.0])
 class Limits:
     values: Array  # (targets, 2)
     status: Array
+    maximum: Maximum | None = None  # if the limits are simultaneous
+    replicates: Bootstrap | None = None
 
 
 def find_limits(
@@ -28,17 +32,47 @@ def find_limits(
 ) -> Limits:
     if caution := analysis.caution(test.method, targets.matrix):
         warn(caution, SparseDataWarning)
+    counted = ~np.isnan(estimates.std_err) & (estimates.std_err > 0)
+    if not test.simultaneous or not counted.any():
+        return _at_level(analysis, targets, estimates, test, alpha)
+    loadings = analysis.loadings(targets.matrix[counted], targets.members[counted])
+    maximum = Maximum.of(
+        loadings,
+        np.isinf(estimates.std_err[counted]),
+        test.df_resid,
+        test.alternative == "two-sided",
+    )
+    level = maximum.each(check_alpha(alpha, test.alternative))
+    return replace(_at_level(analysis, targets, estimates, test, level), maximum=maximum)
+
+
+def _at_level(
+    analysis: Analysis, targets: Targets, estimates: Estimates, test: Test, alpha: float
+) -> Limits:
     root = test.critical_root(alpha)
     wanted = np.array([test.alternative != "smaller", test.alternative != "larger"])
+
+    def one_sided(values: Array) -> Limits:
+        return _classified(np.where(wanted | np.isnan(values), values, _SIDES * np.inf))
+
     if test.method == "wald" or analysis.undefined:
         return _wald(analysis, targets, estimates, np.where(wanted, root, np.inf))
+    if test.method == "bootstrap":
+        replicates = bootstrap(analysis, targets, estimates.value, test.resampling)
+        if (needed := 1 / test.tail(alpha) - 1) > test.resampling.reps:
+            warn(
+                f"This level needs at least {needed:.0f} replicates, so the limits are too near. "
+                "Raise reps.",
+                SparseDataWarning,
+            )
+        return replace(one_sided(replicates.limits(test.tail(alpha))), replicates=replicates)
     if test.method == "conditional_score":
         raise ValueError(
             "'conditional_score' is for hypothesis_test. For limits, use 'exact' or 'mid_p'."
         )
     if test.method in CONDITIONAL_METHODS:
         values = exact_limits(analysis, targets, ~estimates.aliased, test, test.tail(alpha))
-        return _classified(np.where(wanted | np.isnan(values), values, _SIDES * np.inf))
+        return one_sided(values)
     if test.method == "power_divergence" and test.power <= -1 and np.isinf(estimates.value).any():
         raise ValueError(
             "With an infinite estimate and lambda_ <= -1 the divergence is infinite at every "
@@ -50,11 +84,27 @@ def find_limits(
             f"{targets.named(blind)}, whose limits are NaN. Use 'profile' or 'score' for it.",
             BoundaryWarning,
         )
-    usable = ~(estimates.aliased | blind)
+    robust = analysis.problem.plain is not analysis.problem
+    if (unspread := robust & np.isinf(estimates.value)).any():
+        warn(
+            "A sandwich variance says nothing where an estimate is infinite, so the limits of "
+            f"{targets.named(unspread)} are NaN. Use the plain fit's score interval, with a "
+            "design_effect.",
+            BoundaryWarning,
+        )
+    usable = ~(estimates.aliased | blind | unspread)
     limits = _inverted(
         analysis, targets, test, root, usable[:, None] & wanted, usable[:, None] & ~wanted
     )
     _warn_of_limits(analysis, targets, limits, test, usable)
+    if (
+        endless := robust & (np.isinf(limits.values) & wanted).any(1) & np.isfinite(estimates.value)
+    ).any():
+        warn(
+            f"A limit of {targets.named(endless)} is infinite: too few clusters inform it for the "
+            "statistic to reach its critical value, however far out. More clusters are needed.",
+            SparseDataWarning,
+        )
     return limits
 
 

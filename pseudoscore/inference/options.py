@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..analysis import CONDITIONAL_METHODS, LIKELIHOOD_METHODS, Analysis
+from ..analysis import LIKELIHOOD_METHODS, Analysis
 from ..engine import statistics
 from ..engine.linalg import Array
 from ..exceptions import listing
@@ -28,6 +28,13 @@ _TITLES = {
     "exact": "exact conditional",
     "mid_p": "mid-P conditional",
 }
+
+
+class _Default(str):
+    """The score method; or the profile, on a fit that has no score test."""
+
+
+DEFAULT = _Default("score")
 
 
 def check_alpha(alpha: float, alternative: str = "two-sided") -> float:
@@ -64,7 +71,31 @@ def check_alternative(alternative: str) -> str:
 
 
 def available_methods(analysis: Analysis) -> list[str]:
-    return [method for method in analysis.methods if analysis.obstacle(method) is None]
+    return [
+        method
+        for method in _offered(analysis)
+        if method == "bootstrap" or analysis.obstacle(method) is None
+    ]
+
+
+def _offered(analysis: Analysis) -> tuple[str, ...]:
+    return analysis.methods + ("bootstrap",) * (analysis.resampled is not None)
+
+
+@dataclass(frozen=True)
+class Resampling:
+    kind: str = "percentile"
+    reps: int = 2000
+    seed: Any = None
+    n_jobs: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.kind not in ("percentile", "basic", "bca"):
+            raise ValueError(f"kind must be 'percentile', 'basic' or 'bca', not {self.kind!r}.")
+        check_count(self.reps, "reps", 2)
+
+
+RESAMPLING_OPTIONS = "kind", "reps", "seed", "n_jobs"
 
 
 @dataclass(frozen=True)
@@ -76,6 +107,8 @@ class Test:
     df_resid: float | None
     correction: bool
     mid_p: bool
+    simultaneous: bool
+    resampling: Resampling
 
     @classmethod
     def of(
@@ -88,9 +121,18 @@ class Test:
         alternative: str = "two-sided",
         correction: bool | None = None,
         mid_p: bool = False,
+        simultaneous: bool = False,
+        **resampling: Any,
     ) -> "Test":
+        if strays := set(resampling) - set(RESAMPLING_OPTIONS):
+            raise TypeError(
+                f"There is no option {listing(sorted(strays))}. See conf_int for them all."
+            )
+        resampling = {name: value for name, value in resampling.items() if value is not None}
+        if method is DEFAULT and "score" not in analysis.methods and "profile" in analysis.methods:
+            method = "profile"
         reason = analysis.obstacle(method) if method in LIKELIHOOD_METHODS else None
-        if reason or method not in analysis.methods:
+        if reason or method not in _offered(analysis):
             raise ValueError(
                 f"method={method!r} is not available for this fit. {reason + ' ' if reason else ''}"
                 f"Use one of {listing(available_methods(analysis), 12)}."
@@ -105,22 +147,30 @@ class Test:
         alternative = check_alternative(alternative)
         if (correction is not None or mid_p) and method != "conditional_score":
             raise ValueError(f"correction and mid_p are for 'conditional_score', not {method!r}.")
+        if resampling and method != "bootstrap":
+            raise ValueError(
+                f"The option {listing(resampling)} is for method='bootstrap', not {method!r}."
+            )
         if mid_p and correction is False:
             raise ValueError("mid_p averages two corrected p-values, so it needs correction=True.")
-        if design_effect != 1 and method in CONDITIONAL_METHODS:
+        if design_effect != 1 and method not in LIKELIHOOD_METHODS:
             raise ValueError(f"method={method!r} has no design effect. Use method='score'.")
         return cls(
-            method,
+            str(method),
             float(power),
             float(design_effect),
             alternative,
             analysis.df_resid,
             correction is not False,
             mid_p,
+            bool(simultaneous),
+            Resampling(**resampling),
         )
 
     @property
     def title(self) -> str:
+        if self.method == "bootstrap":
+            return f"{self.resampling.kind} bootstrap, {self.resampling.reps} replicates"
         return _TITLES.get(self.method, f"power divergence (lambda = {self.power:.4g})")
 
     @property
@@ -139,6 +189,8 @@ class Test:
             raise ValueError(
                 f"method={self.method!r} cannot be used here. Use 'profile' or 'score'."
             )
+        if self.simultaneous:
+            raise ValueError("simultaneous is for conf_int, conf_pred, summaries and compare.")
         return self
 
     def blind_to(self, analysis: Analysis, matrix: Array) -> Array:
@@ -191,7 +243,17 @@ def tests_of(
         raise ValueError("methods is empty. Name a method, or leave it out to get the usual ones.")
     if lambda_ is not None and "power_divergence" not in methods:
         raise ValueError("lambda_ is for 'power_divergence', which is not among the methods.")
+    shared = {
+        k: v
+        for k, v in options.items()
+        if k not in RESAMPLING_OPTIONS or "bootstrap" not in methods
+    }
     return [
-        Test.of(analysis, m, lambda_=lambda_ if m == "power_divergence" else None, **options)
+        Test.of(
+            analysis,
+            m,
+            lambda_=lambda_ if m == "power_divergence" else None,
+            **(options if m == "bootstrap" else shared),
+        )
         for m in methods
     ]

@@ -11,7 +11,7 @@ from ..frames import row_codes
 from .dispatch import analysis_of
 from .estimates import Estimates, estimate, warn_of_boundary
 from .limits import find_limits
-from .options import Test
+from .options import DEFAULT, Test
 from .progress import watching
 from .tables import Band
 from .targets import Targets
@@ -22,7 +22,7 @@ def _straightened(
 ) -> tuple[Analysis, Targets]:
     """The same fit, in coordinates where each prediction is a contrast."""
     assert wanted.curved is not None and targets.member is not None
-    problem = ShearedProblem(analysis.problem, *wanted.curved)  # type: ignore[arg-type]
+    problem = ShearedProblem(analysis.problem, *wanted.curved)
     plain = replace(
         analysis,
         problem=problem,
@@ -32,6 +32,7 @@ def _straightened(
         aliases=None,
         dispersions=(),
         reported=None,
+        resampled=None,
     )
     return plain, replace(targets, matrix=problem.contrasts[targets.member])
 
@@ -41,7 +42,7 @@ def conf_pred(
     newdata: Any = None,
     alpha: float = 0.05,
     *,
-    method: str = "score",
+    method: str = DEFAULT,
     offset: Any = None,
     exposure: Any = None,
     progress: bool = True,
@@ -101,6 +102,7 @@ def conf_pred(
                 targets = replace(targets, member=None)
             else:
                 analysis, targets = _straightened(analysis, wanted, targets)
+                test = Test.of(analysis, method, **options)
             estimates = estimate(analysis, targets)
             limits = find_limits(analysis, targets, estimates, test, alpha)
             warn_of_boundary(targets, estimates, method == "wald")

@@ -15,7 +15,7 @@ from .dispatch import analysis_of
 from .estimates import estimate, warn_of_boundary
 from .hypotheses import chi_squared
 from .limits import find_limits
-from .options import Test, tests_of
+from .options import DEFAULT, Test, tests_of
 from .progress import watching
 from .rendering import TextSummary, TextTable
 from .tables import Comparison
@@ -31,7 +31,9 @@ def _frame(
     statistic = np.full(len(targets.matrix), np.nan)
     usable = ~(estimates.aliased | test.blind_to(analysis, targets.matrix))
     tested = targets.take(usable)
-    if test.method in CONDITIONAL_METHODS:
+    if limits.replicates is not None:
+        pvalue = limits.replicates.pvalues(test.alternative)
+    elif test.method in CONDITIONAL_METHODS:
         pvalue = np.where(usable, 1.0, np.nan)
         for i in np.flatnonzero(usable):
             with suppress(Degenerate):  # which the limits have warned of
@@ -45,6 +47,8 @@ def _frame(
         if test.method == "wald":
             statistic[np.isinf(estimates.std_err)] = 0.0
         pvalue = test.pvalue(statistic, 1, np.sign(estimates.value))
+    if limits.maximum is not None:
+        pvalue = limits.maximum.adjusted(pvalue)
     with np.errstate(over="ignore"):
         shown = np.exp if exp else np.asarray
         columns = {
@@ -57,6 +61,11 @@ def _frame(
             "lower_status": [Status(status).label for status in limits.status[:, 0]],
             "upper_status": [Status(status).label for status in limits.status[:, 1]],
         }
+    if limits.replicates is not None:
+        columns |= {
+            "infinite_reps": limits.replicates.infinite,
+            "failed_reps": limits.replicates.failed,
+        }
     return pd.DataFrame(columns, index=as_index(targets.labels))
 
 
@@ -64,7 +73,7 @@ def summary_frame(
     results: Any,
     alpha: float = 0.05,
     *,
-    method: str = "score",
+    method: str = DEFAULT,
     exp: bool = False,
     cols: Any = None,
     contrasts: Any = None,
@@ -86,7 +95,8 @@ def summary_frame(
     DataFrame
         Columns ``estimate``, ``std_err``, ``statistic`` (chi-squared, or F), ``pvalue``,
         ``lower``, ``upper``, and ``lower_status`` and ``upper_status``, each of which is
-        "found", "infinite", "at a bound" or "failed".
+        "found", "infinite", "at a bound" or "failed". The bootstrap adds the counts
+        ``infinite_reps`` and ``failed_reps``.
 
     Examples
     --------
@@ -110,7 +120,7 @@ def summary(
     results: Any,
     alpha: float = 0.05,
     *,
-    method: str = "score",
+    method: str = DEFAULT,
     exp: bool = False,
     cols: Any = None,
     contrasts: Any = None,
@@ -148,6 +158,8 @@ def summary(
     facts = {**description.facts, "Tests and limits": test.title}
     if test.design_effect != 1:
         facts["Design effect"] = f"{test.design_effect:g}"
+    if test.simultaneous:
+        facts["Simultaneous"] = f"limits and p-values, over {len(frame)} estimates"
     if test.alternative != "two-sided":
         facts["Alternative"] = test.alternative
 
@@ -156,13 +168,24 @@ def summary(
     headers = ["exp(coef)" if exp else "coef", "std err", name]
     headers += [
         f"P>{name}"
-        if test.alternative == "two-sided" and method in LIKELIHOOD_METHODS
+        if test.alternative == "two-sided" and test.method in LIKELIHOOD_METHODS
         else "p-value"
     ]
     headers += [f"[{below:g}", f"{1 - alpha + below:.10g}]"]
     rows = [[show(label), *map(_number, row)] for label, *row in frame.iloc[:, :6].itertuples()]
 
-    notes = list(description.notes)
+    notes = [
+        note
+        for note in description.notes
+        if test.method == "score" or not note.startswith("Score tests")
+    ]
+    if test.method == "bootstrap":  # which has no statistic
+        headers.pop(2)
+        rows = [row[:3] + row[4:] for row in rows]
+        infinite, failed = frame.infinite_reps.max(), frame.failed_reps.max()
+        notes.append(
+            f"At most {infinite} replicates of an estimate were infinite, and {failed} failed."
+        )
     if exp:
         notes.append("Estimates and limits are exponentiated; standard errors are not.")
     if test.df_resid is not None:

@@ -15,6 +15,10 @@ from ..exceptions import listing
 from ..frames import as_floats
 
 
+class Untestable(ValueError):
+    """A hypothesis that restricts no fitted value."""
+
+
 @dataclass(frozen=True)
 class Targets:
     """The quantities matrix @ params + shift, in the user's parameters."""
@@ -118,7 +122,7 @@ def _estimable_part(analysis: Analysis, matrix: Array, value: Array) -> tuple[Ar
     combinations = null_space((overlap / (np.abs(overlap).max(0) + ~overlap.any(0))).T, 1e-8).T
     matrix = np.r_[matrix[usable], combinations @ matrix[~usable]]
     if not len(matrix):
-        raise ValueError(
+        raise Untestable(
             "The hypothesis is about aliased columns alone, each a linear combination of others, "
             "so the data cannot test it. Remove one of them, or test them together."
         )

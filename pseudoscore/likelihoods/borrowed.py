@@ -13,6 +13,7 @@ import numpy as np
 from ..engine.domain import Domain
 from ..engine.explicit import ExplicitFit
 from ..engine.linalg import Array, norm, quiet
+from ..engine.problem import Problem
 from ..engine.separation import Cone, find_cone
 from .separable import SeparableProblem
 
@@ -59,6 +60,23 @@ def probed_basis(loglike: Callable[[Array], Any], params: Array) -> Array:
     return np.array([stretched(vector @ axes) for vector in np.linalg.eigh(curvature)[1].T]).T
 
 
+class WeightedModel:
+    def __init__(self, model: Any, weights: Array) -> None:
+        self.model, self.weights, self.endog = model, weights, model.endog
+
+    def loglikeobs(self, params: Array) -> Array:
+        return np.where(self.weights > 0, self.weights * self.model.loglikeobs(params), 0.0)
+
+    def loglike(self, params: Array) -> float:
+        return float(self.loglikeobs(params).sum())
+
+    def score(self, params: Array) -> Array:
+        return self.weights @ self.model.score_obs(params)
+
+    def hessian(self, params: Array) -> Array:
+        return np.full((len(params),) * 2, np.nan)
+
+
 class BorrowedProblem(SeparableProblem):
     """The model's parameters are basis @ ours. Differences are taken over `step` units."""
 
@@ -71,15 +89,32 @@ class BorrowedProblem(SeparableProblem):
         guess: Array,
         step: float,
         dispersion: bool = False,
-        walls: Callable[[], Array | None] = lambda: None,
+        walls: Callable[[Any], Array | None] | None = None,
+        rebuild: Callable[[Any, Array], Any] = WeightedModel,
         expected: Callable[[Array], Array] | None = None,
     ) -> None:
-        """With `dispersion`, the last parameter cannot be negative."""
+        """With `dispersion`, the last parameter cannot be negative.
+
+        `walls` gives a model's cone of separation, `rebuild` the model with weights on its
+        observations, and `expected` is a Hessian's expected value.
+        """
         self.model, self.basis, self.step, self.size = model, basis, step, basis.shape[1]
-        self.guess, self.walls, self.expected = guess, walls, expected
+        self.guess, self.walls, self.rebuild, self.expected = guess, walls, rebuild, expected
         if dispersion:
             self.floored, self.domain = self.size - 1, Domain(np.eye(self.size)[-1:], np.zeros(1))
             self.noise = 1e-8 * len(model.endog)
+
+    def reweighted(self, multipliers: Array) -> list[Problem]:
+        assert self.best_guess is not None
+        shared = (
+            self.basis,
+            self.best_guess,
+            self.step,
+            self.floored is not None,
+            self.walls,
+            self.rebuild,
+        )
+        return [BorrowedProblem(self.rebuild(self.model, one), *shared) for one in multipliers]
 
     def start(self) -> Array:
         assert self.guess is not None
@@ -181,7 +216,7 @@ class BorrowedProblem(SeparableProblem):
         return loading @ np.array(scores) / self.step
 
     def find_cone(self, member: int) -> Cone | None:
-        if (rising := self.walls()) is None:
+        if self.walls is None or (rising := self.walls(self.model)) is None:
             return None
         rising, params = rising @ self.basis, self.full.params[0]
         return find_cone(rising, rising[:0], np.ones(len(rising), bool), params)

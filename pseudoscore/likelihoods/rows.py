@@ -11,7 +11,7 @@ import numpy as np
 
 from ..engine.explicit import ExplicitFit
 from ..engine.linalg import Array, quiet
-from ..engine.problem import FittedValues
+from ..engine.problem import FittedValues, Problem
 from ..engine.separation import Cone, find_cone
 from .separable import SeparableProblem
 
@@ -40,6 +40,10 @@ class Rows:
         if self.offset is not None:
             linear += self.offset
         return linear
+
+    def quadratic_forms(self, matrices: Array) -> Array:
+        """x' M x for each matrix (batch, columns, columns) and each row."""
+        return np.einsum("bkr,kr->br", matrices @ self.exog, self.exog)
 
     def grams(self, weights: Array) -> Array:
         """X' diag(w) X for each set of weights (..., rows)."""
@@ -135,11 +139,17 @@ class RowProblem(SeparableProblem):
     def slope(self, member: Array, params: Array) -> tuple[Array, Array]:
         return self._total(member, params, False)
 
-    def score_information(self, fit: ExplicitFit) -> Array:
-        total = np.zeros_like(fit.information)
-        for _, rows in self.blocks(fit.member):
-            total += self._expected(rows, fit.params)
+    def expected_information(self, member: Array, params: Array) -> Array:
+        total = np.zeros((len(params), self.size, self.size))
+        for _, rows in self.blocks(member):
+            total += self._expected(rows, params)
         return total
+
+    def score_information(self, fit: ExplicitFit) -> Array:
+        return self.expected_information(fit.member, fit.params)
+
+    def reweighted(self, multipliers: Array) -> list[Problem]:
+        return [self.with_rows(self.best_guess, weights=self.rows.weights * multipliers)]
 
     def unit_scores(self, fit: ExplicitFit, loading: Array) -> Array:
         parts = [self._loaded_scores(r, fit.params, loading) for _, r in self.blocks(fit.member)]

@@ -13,12 +13,16 @@ from ..engine.separation import Cone
 
 
 class SeparableProblem(ExplicitProblem):
-    members = 1
     guess: Array | None  # parameters that may be near every member's maximum
 
     @abstractmethod
     def find_cone(self, member: int) -> Cone | None:
         """The directions in which the likelihood never falls, if they can be found exactly."""
+
+    @property
+    def best_guess(self) -> Array | None:
+        """For problems with nearby data."""
+        return self.full.params[0] if "full" in vars(self) else self.guess
 
     def maximise(self) -> ExplicitFit:
         member = np.arange(self.members)

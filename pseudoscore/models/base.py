@@ -1,5 +1,6 @@
 """What the package's models share: their constructors and the statsmodels model interface."""
 
+import copy
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from typing import Any, ClassVar, Self
@@ -9,15 +10,16 @@ import pandas as pd
 import patsy
 from statsmodels.base.model import LikelihoodModel
 
-from ..analysis import Analysis, Description, Predictions
+from ..analysis import ADDED, Analysis, Description, Predictions, Structure, centred
 from ..engine.linalg import Array
 from ..engine.problem import Problem
 from ..exceptions import listing
 from ..frames import as_floats, design_of
+from ..units import Units
 from .reading.arrays import read_arrays
 from .reading.formula import read_formula
 from .reading.records import read_records
-from .reading.sample import Layout, Sample
+from .reading.sample import Covariates, Layout, Sample
 from .results import CategoricalResults, Cells
 
 
@@ -48,7 +50,24 @@ class CategoricalModel(LikelihoodModel, ABC):
         """The equation and whatever else a reader of the summary needs."""
 
     def _analysis(self, describe: Any) -> Analysis:
-        return Analysis(self._problem, self.exog_names, self._basis, describe, self._terms)
+        return Analysis(
+            self._problem,
+            self.exog_names,
+            self._basis,
+            describe,
+            self._terms,
+            units=self._units,
+            resampled=lambda: (self._problem, self._units().independent()),
+        )
+
+    @abstractmethod
+    def _units(self) -> Units:
+        """The subjects, and their slots in the problem."""
+
+    def _extended(self, exog_extra: Any) -> Self:
+        raise ValueError(
+            "This model cannot take exog_extra. Add the columns to its exog, and test them."
+        )
 
     def _description(self, facts: dict[str, str]) -> Description:
         return Description(self._title, {"Response": self.endog_names, **facts}, self._notes())
@@ -79,9 +98,29 @@ class CategoricalModel(LikelihoodModel, ABC):
         """The matrix of second derivatives of `loglike`."""
         return self._evaluate(params)[2]
 
-    def fit(self, *, disp: bool = False) -> CategoricalResults:
-        """Fit by maximum likelihood. `disp` is accepted as in statsmodels; nothing is printed."""
-        return CategoricalResults(self)
+    def fit(
+        self,
+        *,
+        cov_type: str = "nonrobust",
+        cov_kwds: dict[str, Any] | None = None,
+        use_t: bool | None = None,
+        disp: bool = False,
+    ) -> CategoricalResults:
+        """Fit by maximum likelihood.
+
+        Parameters
+        ----------
+        cov_type : {"nonrobust", "HC0", "cluster"}
+            With a sandwich covariance, ``"score"`` is the generalised score test.
+        cov_kwds : dict, optional
+            For ``"cluster"``: ``groups``, a column's name or a label for each row, and
+            ``use_correction`` (True by default) for statsmodels' small-sample factor.
+        use_t : bool, optional
+            With clusters, refer tests to t and F on one fewer degrees of freedom than clusters.
+        disp : bool
+            Accepted as in statsmodels; nothing is printed.
+        """
+        return CategoricalResults(self, cov_type, cov_kwds or {}, bool(use_t))
 
     def conf_int(self, alpha: float = 0.05, **options: Any) -> pd.DataFrame:
         """Fit the model and call `conf_int` on the results."""
@@ -187,7 +226,40 @@ class OrdinalModel(CategoricalModel):
                 raise ValueError("This model has no offset or exposure. Leave them out.")
             return self._means(*self._rows(newdata))
 
-        return replace(super()._analysis(describe), predictions=predictions)
+        return replace(
+            super()._analysis(describe), predictions=predictions, structure=self._structure
+        )
+
+    def _structure(self) -> Structure:
+        sample, matrix = self._sample, self._sample.covariates.matrix
+        first = len(self.levels) - 1 if self._layout.cut_points else 0
+        data = [
+            sample.response,
+            sample.subject,
+            sample.row_weights,
+            sample.weights,
+            np.asarray(getattr(self, "scores", 0)),
+        ]
+        design = centred(matrix) if self._layout.cut_points else matrix
+        return Structure(
+            self._title, data, [design], first + np.arange(matrix.shape[1]), len(self._basis)
+        )
+
+    def _subjects(self, slot: Array, slots: int, stratum: Array) -> Units:
+        sample = self._sample
+        share = sample.weights / np.bincount(slot, sample.weights)[slot]
+        return Units(slots, slot, share, sample.weights, stratum, sample.source, sample.subject)
+
+    def _extended(self, exog_extra: Any) -> Self:
+        sample, old = self._sample, self._sample.covariates
+        if sample.source is None:
+            raise ValueError("A table has no rows to add exog_extra to. Use from_formula.")
+        matrix, names = sample.source.added_columns(exog_extra, ADDED)
+        covariates = Covariates(np.c_[old.matrix, matrix], old.names + names, old.terms)
+        other = copy.copy(self)
+        other.data, other._sample = copy.copy(self.data), replace(sample, covariates=covariates)
+        other._name(sample.name, other._build(other._sample))
+        return other
 
     def predict(self, params: Any, exog: Any = None, *, which: str | None = None) -> Any:
         """Predictions at these parameters; see the results' `predict`."""

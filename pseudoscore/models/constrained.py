@@ -168,7 +168,7 @@ def _build(table: Table, names: list[str]) -> tuple[TableProblem, Array]:
     for tie in ties.T:
         parts.append((LinearLink(np.array([[1.0, -1.0]])), slice(len(counts), len(counts) + 2)))
         matrix = np.c_[matrix, 2e-4 * lengths * tie]
-        counts = np.r_[counts, np.full(2, table.counts.sum() / 2)]
+        counts = np.r_[counts, np.full(2, np.ceil(table.counts.sum() / 2))]
         samples = block_diag(samples, np.ones((2, 1)))
     model = TableModel.of(Combined(parts, matrix), samples, table.exog[None])
     basis = np.empty((0, 0))

@@ -11,6 +11,7 @@ from scipy.special import expit
 from ..analysis import Analysis
 from ..engine.linalg import Array, quiet
 from ..frames import row_codes
+from ..units import Units
 from .cumulative import CumulativeLogitModel
 from .design import cumulative_basis, standardise
 from .mixed import patterns
@@ -67,7 +68,7 @@ class RandomInterceptCumulativeLogit(CumulativeLogitModel):
                 "There is a single cluster, so sigma is not identified. Check groups=."
             )
         self._scaling = mean, transform = standardise(matrix, names, centre=True)
-        groups = merge_clusters(
+        groups, self._places = merge_clusters(
             sample.subject, matrix, sample.response, sample.row_weights, sample.weights
         )
         groups = [replace(group, exog=(group.exog - mean) @ transform) for group in groups]
@@ -91,6 +92,9 @@ class RandomInterceptCumulativeLogit(CumulativeLogitModel):
             ranges={self._problem.size - 1: (0.0, np.inf)},
             replicates=partial(cluster_replicates, self._problem),
         )
+
+    def _units(self) -> Units:
+        return self._subjects(self._places, self._places.max() + 1, 0 * self._places)
 
     def _obstacle(self, method: str) -> str | None:
         if method not in ("pseudo_score", "power_divergence") or self._problem.enumerable:

@@ -1,21 +1,18 @@
 """The results of the package's own models."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
-from statsmodels.base.model import LikelihoodModelResults
-from statsmodels.iolib.summary import Summary
 
-from ..analysis import Analysis, Description
+from ..analysis import Analysis, Description, Likelihood
 from ..engine.linalg import Array, quiet
-from ..exceptions import BoundaryWarning, warn
-from ..inference import coverage, curves, hypotheses, intervals, predictions, summaries
-from ..inference.estimates import estimate, warn_of_boundary
-from ..inference.targets import Targets
+from ..engine.sandwich import Grouping
+from ..results import Results
+from ..robust import cluster_correction, with_robust_covariance
 
 if TYPE_CHECKING:
     from .base import CategoricalModel
@@ -43,7 +40,33 @@ class Cells:
         )
 
 
-class CategoricalResults(LikelihoodModelResults):
+def _sandwich(
+    model: "CategoricalModel", cov_type: str, options: dict[str, Any], use_t: bool
+) -> tuple[Grouping, float] | None:
+    """The independent units of a robust covariance, and its small-sample factor."""
+    kind = str(cov_type).lower()
+    if kind not in ("nonrobust", "hc0", "cluster"):
+        raise ValueError(f"cov_type must be 'nonrobust', 'HC0' or 'cluster', not {cov_type!r}.")
+    if kind != "cluster":
+        if options or use_t:
+            raise ValueError("cov_kwds and use_t are for cov_type='cluster'. Leave them out.")
+        return None if kind == "nonrobust" else (model._units().independent(), 1.0)
+    units = model._units()
+    if (
+        "groups" not in options
+        or set(options) - {"groups", "use_correction"}
+        or units.source is None
+    ):
+        raise ValueError(
+            "cov_type='cluster' takes cov_kwds={'groups': ...} and optionally 'use_correction', "
+            "and needs a model of rows of data, not of a table."
+        )
+    grouping = units.clustered(units.source.fitted(options["groups"], "groups"))
+    factor = cluster_correction(len(grouping.stratum), model.nobs, len(model._basis))
+    return grouping, factor if options.get("use_correction", True) else 1.0
+
+
+class CategoricalResults(Results):
     """A fitted model, with the package's verbs as methods.
 
     Attributes
@@ -66,31 +89,36 @@ class CategoricalResults(LikelihoodModelResults):
 
     model: "CategoricalModel"
 
-    def __init__(self, model: "CategoricalModel") -> None:
-        self.model = model
-        analysis, fit = self._analysis(), model._problem.full
-        count = len(analysis.names)
-        targets = Targets(np.eye(count), np.zeros(count), analysis.names)
-        self._estimates = estimates = estimate(analysis, targets)
-        warn_of_boundary(targets, estimates, wald=True)
-        for position, (floor, _) in analysis.ranges.items():
-            if estimates.value[position] == floor:
-                warn(
-                    f"{targets.labels[position]} is estimated at {floor:g}, on the boundary, where "
-                    "its Wald interval is not valid. Use method='profile'.",
-                    BoundaryWarning,
-                )
-        loading = model._basis @ model._problem.root[0]
-        loading[estimates.std_err == 0] = 0.0
-        loading[~np.isfinite(estimates.std_err)] = np.nan
-        covariance = loading @ loading.T
-        np.fill_diagonal(covariance, estimates.std_err**2)
-        super().__init__(model, pd.Series(estimates.value, targets.labels), covariance, use_t=False)
-        self.nobs, self.converged = model.nobs, bool(fit.converged[0])
-        self.mle_retvals = {"converged": self.converged}
+    def __init__(
+        self, model: "CategoricalModel", cov_type: str, cov_kwds: dict[str, Any], use_t: bool
+    ) -> None:
+        self._sandwich = _sandwich(model, cov_type, cov_kwds, use_t)
+        self.cov_type, self.cov_kwds = cov_type, dict(cov_kwds)
+        self.df_resid_inference = (
+            len(self._sandwich[0].stratum) - 1.0 if use_t and self._sandwich else None
+        )
+        super().__init__(model, use_t)
+        self.nobs = model.nobs
 
-    def _analysis(self) -> Analysis:
-        return self.model._analysis(self._describe)
+    def _analysis(self, exog_extra: Any = None) -> Analysis:
+        model = self.model if exog_extra is None else self.model._extended(exog_extra)
+        analysis = replace(
+            model._analysis(self._describe),
+            likelihood=self._likelihood,
+            df_resid=self.df_resid_inference,
+        )
+        if self._sandwich is None:
+            return analysis
+        extended = (
+            None
+            if exog_extra is None
+            else _sandwich(model, self.cov_type, self.cov_kwds, self.use_t)
+        )
+        grouping, correction = extended or self._sandwich
+        return with_robust_covariance(analysis, grouping, self.cov_type, correction)
+
+    def _likelihood(self) -> Likelihood:
+        return Likelihood(self.nobs, self.llf, self.df_model, -2 * self.llf, -2 * self.llf)
 
     def _describe(self) -> Description:
         facts = {
@@ -104,36 +132,6 @@ class CategoricalResults(LikelihoodModelResults):
         if not self.converged:
             facts["Converged"] = "no"
         return self.model._description(facts)
-
-    def cov_params(self, *args: Any, **kwargs: Any) -> Any:
-        """The estimates' covariance matrix; it takes the arguments of statsmodels' method."""
-        covariance = super().cov_params(*args, **kwargs)
-        if args or any(value is not None for value in kwargs.values()):
-            return covariance
-        return pd.DataFrame(covariance, self.params.index, self.params.index)
-
-    def _plain(self) -> LikelihoodModelResults:
-        """statsmodels' Wald tests need the parameters as an array."""
-        params, covariance = self.params.to_numpy(), self.normalized_cov_params
-        plain = LikelihoodModelResults(self.model, params, covariance, use_t=False)
-        plain.df_resid, plain.cov_type = self.df_resid, "nonrobust"
-        return plain
-
-    def t_test(self, *args: Any, **kwargs: Any) -> Any:
-        """statsmodels' Wald test of each contrast."""
-        return self._plain().t_test(*args, **kwargs)
-
-    def wald_test(self, *args: Any, **kwargs: Any) -> Any:
-        """statsmodels' joint Wald test."""
-        return self._plain().wald_test(*args, **kwargs)
-
-    @cached_property
-    def bse(self) -> pd.Series:
-        return pd.Series(self._estimates.std_err, self.params.index)
-
-    @cached_property
-    def pvalues(self) -> pd.Series:
-        return 2 * special.ndtr(-self.tvalues.abs())
 
     @cached_property
     def _cells(self) -> Cells:
@@ -213,23 +211,4 @@ class CategoricalResults(LikelihoodModelResults):
         which : str, optional
             What to predict; each model's documentation lists the choices.
         """
-        params = self.model._basis @ self.model._problem.full.params[0]
-        return self.model.predict(params, exog, which=which)
-
-    def conf_int(
-        self, alpha: float = 0.05, cols: Any = None, *, method: str = "wald", **options: Any
-    ) -> pd.DataFrame:
-        """`pseudoscore.conf_int`, with Wald limits by default as in statsmodels."""
-        return intervals.conf_int(self, alpha, cols=cols, method=method, **options)
-
-    def summary(self, alpha: float = 0.05, *, method: str = "wald", **options: Any) -> Summary:
-        """`pseudoscore.summary`, with Wald tests by default as in statsmodels."""
-        return summaries.summary(self, alpha, method=method, **options)
-
-    summary_frame = summaries.summary_frame
-    compare = summaries.compare
-    conf_pred = predictions.conf_pred
-    profile = curves.profile
-    conf_region = curves.conf_region
-    coverage = coverage.coverage
-    hypothesis_test = hypotheses.hypothesis_test
+        return self.model.predict(self._finite_params(), exog, which=which)

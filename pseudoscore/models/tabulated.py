@@ -16,8 +16,9 @@ from ..engine.problem import Restriction
 from ..engine.tables import TableProblem
 from ..exceptions import SparseDataWarning, warn
 from ..frames import row_codes
-from ..simulation.tables import table_replicates
-from .base import CategoricalModel
+from ..simulation.tables import cell_units, table_replicates
+from ..units import Units
+from .base import CategoricalModel, OrdinalModel
 from .general.estimand import Table, estimand_analysis
 from .reading.sample import Sample
 from .reading.table import check_cells
@@ -86,6 +87,7 @@ class ConstrainedModel(CategoricalModel):
     """The likelihood and the cells of a model whose problem is a `TableProblem`."""
 
     _problem: TableProblem
+    _strata: Strata
     _shape: tuple[int, ...]  # of one stratum's table
 
     def _analysis(self, describe: Any) -> Analysis:
@@ -95,6 +97,12 @@ class ConstrainedModel(CategoricalModel):
             derive=lambda estimand: estimand_analysis(self._flat_table(), estimand, describe),
             replicates=partial(table_replicates, self._problem),
         )
+
+    def _units(self) -> Units:
+        if not isinstance(self, OrdinalModel):
+            return cell_units(self._problem)
+        cell, counts = self._strata.cell, self._strata.counts
+        return self._subjects(cell, counts.size, cell // counts.shape[1])
 
     def _flat_table(self) -> Table:
         return Table.of(self._problem, self._cells().observed.shape)

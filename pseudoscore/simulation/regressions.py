@@ -29,7 +29,7 @@ def row_replicates(
         yield Replicates(batch, repeats / reps, dispersion=dispersion)
 
 
-def _picked(problem: GLMProblem, rows: Array, response: Array, weights: Array) -> GLMProblem:
+def picked(problem: GLMProblem, rows: Array, response: Array, weights: Array) -> GLMProblem:
     offset = None if problem.rows.offset is None else problem.rows.offset[rows]
     changes = {
         "exog": problem.rows.exog[:, rows],
@@ -44,7 +44,7 @@ def unfolded(problem: GLMProblem, frequencies: Array) -> GLMProblem:
     if (frequencies == 1).all():
         return problem
     rows = np.repeat(np.arange(problem.count), whole(frequencies, "frequency weights"))
-    return _picked(
+    return picked(
         problem, rows, problem.rows.response[0, rows], (problem.rows.weights[0] / frequencies)[rows]
     )
 
@@ -55,7 +55,7 @@ def _pooled(problem: GLMProblem) -> GLMProblem:
     keys = rows.exog.T if rows.offset is None else np.c_[rows.exog.T, rows.offset]
     group, first = row_codes(keys.round(11))
     weights = np.bincount(group, rows.weights[0])
-    return _picked(
+    return picked(
         problem, first, np.bincount(group, (rows.weights * rows.response)[0]) / weights, weights
     )
 

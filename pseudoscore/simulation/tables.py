@@ -8,6 +8,7 @@ from scipy.special import gammaln, xlogy
 
 from ..engine.linalg import Array
 from ..engine.tables import TableProblem
+from ..units import Units
 from .replicates import Replicates, merged, portions, whole
 
 ALWAYS_ENUMERATE = 5000  # sample spaces up to this size, or up to `reps`
@@ -59,14 +60,22 @@ def multinomial_draws(
         yield counts, repeats / reps, False
 
 
+def _samples(problem: TableProblem) -> Array:
+    """The number of each cell's multinomial."""
+    samples, strata = problem.model.samples, len(problem.model.exog)
+    return (np.arange(strata)[:, None] * samples.shape[1] + samples.argmax(1)).ravel()
+
+
+def cell_units(problem: TableProblem) -> Units:
+    return Units.of_cells(problem.tables.counts[0], _samples(problem))
+
+
 def table_replicates(
-    problem: TableProblem, rng: np.random.Generator, reps: int, observed: bool = False
+    problem: TableProblem, rng: np.random.Generator, reps: int
 ) -> Iterator[Replicates]:
-    """From the fitted probabilities; or, if `observed`, by resampling the subjects."""
-    counts, samples = problem.tables.counts[0], problem.model.samples
-    sample = (np.arange(len(counts))[:, None] * samples.shape[1] + samples.argmax(1)).ravel()
-    sizes = whole((counts @ samples).ravel(), "sample sizes")
-    source = counts if observed else problem.fitted_counts(problem.full)[0]
+    counts, sample = problem.tables.counts[0], _samples(problem)
+    sizes = whole(np.bincount(sample, counts.ravel()), "sample sizes")
+    source = problem.fitted_counts(problem.full)[0]
     length = min(_BATCH, 4 * problem.batch_size)
     for tables, shares, exact in multinomial_draws(source.ravel(), sample, sizes, rng, reps):
         for start in range(0, len(tables), length):

@@ -13,7 +13,7 @@ from ...engine.lagrange import TableModel
 from ...engine.linalg import Array, independent_columns, norm, quiet
 from ...engine.links import Link
 from ...engine.tables import TableProblem
-from ...simulation.tables import table_replicates
+from ...simulation.tables import cell_units, table_replicates
 from .compound import Combined
 from .functions import FunctionLink
 from .sampling import check_size, influences, ordinary_point
@@ -84,6 +84,7 @@ def estimand_analysis(table: Table, estimand: Any, describe: Callable[[], Descri
         lambda: replace(describe(), title=f"{describe().title}: a function of its probabilities"),
         ranges={0: (low, high)},
         undefined=not len(constraints) and _undefined(table, link, unit),
+        resampled=lambda: (problem, cell_units(problem).independent()),
         replicates=lambda rng, reps: table_replicates(problem, rng, reps),
     )
 

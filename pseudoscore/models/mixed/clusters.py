@@ -19,8 +19,11 @@ class Clusters:
 
 def merge_clusters(
     subject: Array, exog: Array, response: Array, row_weights: Array, weights: Array
-) -> list[Clusters]:
-    """From one row an observation; `weights` belong to the subjects."""
+) -> tuple[list[Clusters], Array]:
+    """From one row an observation; `weights` belong to the subjects.
+
+    Also gives each subject's place among all the merged clusters.
+    """
     categories = response.max() + 1
     kind, first = row_codes(exog)
     keys, slot = np.unique(subject.astype(np.int64) * len(first) + kind, return_inverse=True)
@@ -29,12 +32,14 @@ def merge_clusters(
     owner, kind = np.divmod(keys, len(first))
     sizes = np.bincount(owner)
     starts = np.cumsum(sizes) - sizes
-    merged = []
+    merged: list[Clusters] = []
+    place = np.zeros(len(weights), int)
     for size in np.unique(sizes[sizes > 0]):
         members = np.flatnonzero(sizes == size)
         slots = starts[members, None] + np.arange(size)
         signature = np.c_[kind[slots], counts[slots].reshape(len(members), -1)]
         _, example, same = np.unique(signature, axis=0, return_index=True, return_inverse=True)
         slots, total = slots[example], np.bincount(same.ravel(), weights[members])
+        place[members] = same.ravel() + sum(len(group.weights) for group in merged)
         merged.append(Clusters(exog[first[kind[slots]]], counts[slots], total))
-    return merged
+    return merged, place

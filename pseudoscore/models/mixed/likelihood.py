@@ -59,7 +59,7 @@ def blocks(terms: list[BinaryTerms], batch: int) -> Iterator[BinaryTerms]:
 
 
 def integrate(terms: BinaryTerms, params: Array, fineness: int) -> tuple[Array, Array, Array]:
-    """Each cluster's log-likelihood (batch, clusters), and the weighted sums of its derivatives."""
+    """Each cluster's log-likelihood and gradient, and the weighted sum of their information."""
     sigma = params[:, -1, None]
     base = np.moveaxis(terms.design @ params[:, :-1].T, -1, 0)
     slopes, counts = (sigma[..., None] * terms.signs)[..., None], terms.counts[:, None, :]
@@ -95,7 +95,22 @@ def integrate(terms: BinaryTerms, params: Array, fineness: int) -> tuple[Array, 
     curvature = (design.T * moments[:, None, :, 0]) @ design
     curvature[:, -1] = curvature[:, :, -1] = (moments[..., 1] * design[:, -1]) @ design
     curvature[:, -1, -1] = moments[..., 2].sum(1)
-    return (peak + np.log(mass))[..., 0], terms.weights @ mean[..., 0], curvature - variance
+    return (peak + np.log(mass))[..., 0], mean[..., 0], curvature - variance
+
+
+def cluster_terms(group: Clusters, params: Array, fineness: int) -> tuple[Array, Array]:
+    """Each cluster's whole log-likelihood (batch, clusters) and gradient, in the group's order."""
+    parts = [
+        integrate(terms, params, fineness) for terms in blocks(binary_terms([group]), len(params))
+    ]
+    logs, gradients = (np.concatenate([part[i] for part in parts], axis=1) for i in range(2))
+    for category, counts in zip(np.eye(group.counts.shape[-1]), group.counts.sum(1).T, strict=True):
+        log, gradient, _ = gap_terms(category, params)
+        logs, gradients = (
+            logs + log[:, None] * counts,
+            gradients + gradient[:, None] * counts[:, None],
+        )
+    return logs, gradients
 
 
 def gap_terms(totals: Array, params: Array) -> tuple[Array, Array, Array]:

@@ -13,11 +13,11 @@ import numpy as np
 from scipy.special import gammaln, logit
 
 from ...engine.domain import Domain
-from ...engine.explicit import ExplicitFit, ExplicitProblem, scoring_step
+from ...engine.explicit import ExplicitFit, ExplicitProblem, scoring_step, solve_rows
 from ...engine.linalg import Array, dot, norm, quiet, transpose
-from ...engine.problem import FittedValues, Restriction
+from ...engine.problem import FittedValues, Problem, Restriction
 from .clusters import Clusters
-from .likelihood import binary_terms, blocks, gap_terms, integrate
+from .likelihood import binary_terms, blocks, cluster_terms, gap_terms, integrate
 from .patterns import Designs, can_enumerate, count_patterns, distinct_designs, pattern_blocks
 
 _NEAR_ZERO = 1e-4  # sigma's score and information vanish together at 0; their ratio is taken here
@@ -51,7 +51,7 @@ class RandomInterceptProblem(ExplicitProblem):
         loglike, gradient, information = gap_terms(self.totals, params)
         for terms in blocks(self.terms, len(params)):
             clusters, slope, curvature = integrate(terms, params, self.fineness)
-            loglike, gradient = loglike + clusters @ terms.weights, gradient + slope
+            loglike, gradient = loglike + clusters @ terms.weights, gradient + terms.weights @ slope
             information = information + curvature
         return loglike, gradient, information
 
@@ -160,8 +160,33 @@ class RandomInterceptProblem(ExplicitProblem):
             yield FittedValues(np.where(full < 1e-13, np.minimum(full, counts), full), counts)
 
     def scoring_step(self, fit: ExplicitFit, matrix: Array) -> tuple[Array, Array]:
+        return scoring_step(*self._score_parts(fit, matrix)[1:], matrix)
+
+    def influences(self, fit: ExplicitFit, matrix: Array) -> Array:
+        params, _, information = self._score_parts(fit, matrix)
+        scores = [
+            cluster_terms(group, params, self.fineness)[1] * group.weights[:, None]
+            for group in self.groups
+        ]
+        return solve_rows(information, matrix) @ transpose(np.concatenate(scores, axis=1))
+
+    def reweighted(self, multipliers: Array) -> list[Problem]:
+        ends = np.cumsum([len(group.weights) for group in self.groups])[:-1]
+        problems: list[Problem] = []
+        for parts in (np.split(one, ends) for one in multipliers):
+            groups = [
+                replace(g, weights=g.weights * part)
+                for g, part in zip(self.groups, parts, strict=True)
+            ]
+            problems.append(
+                RandomInterceptProblem(groups, self.full.params[0] if not self.endless else None)
+            )
+        return problems
+
+    def _score_parts(self, fit: ExplicitFit, matrix: Array) -> tuple[Array, Array, Array]:
+        """The parameters at which to take the score test, with the gradient and the information."""
         if not self.enumerable:
-            return super().scoring_step(fit, matrix)
+            return fit.params, fit.gradient, fit.information
         params, gradient = fit.params.copy(), fit.gradient.copy()
         zero = np.abs(params[:, -1]) < _NEAR_ZERO
         params[zero, -1] = _NEAR_ZERO
@@ -176,19 +201,17 @@ class RandomInterceptProblem(ExplicitProblem):
         # A nuisance sigma on its bound is not free to move, so it leaves the test.
         held = zero & ~tested
         information[held, -1, :-1] = information[held, :-1, -1] = 0.0
-        return scoring_step(gradient, information, matrix)
+        return params, gradient, information
 
     @quiet
     def goodness_of_fit(self) -> tuple[float, float]:
         """Pearson's statistic and the deviance, which need the observed patterns alone."""
         params = self.full.params
-        gaps = np.r_[0.0, np.log(-np.expm1(-np.diff(params[0, : self.categories - 1]))), 0.0]
         pearson = deviance = 0.0
         for group in self.groups:
-            parts = blocks(binary_terms([group]), 1)
-            logs = np.concatenate([integrate(part, params, self.fineness)[0][0] for part in parts])
+            logs = cluster_terms(group, params, self.fineness)[0][0]
             repeats = group.counts.sum(-1)
-            logs += (group.counts @ gaps + gammaln(repeats + 1)).sum(1)
+            logs += gammaln(repeats + 1).sum(1)
             logs -= gammaln(group.counts + 1).sum((1, 2))
             design = np.c_[repeats, group.exog.reshape(len(logs), -1)]
             same = np.unique(design, axis=0, return_inverse=True)[1].ravel()

@@ -49,7 +49,7 @@ def read_arrays(endog: Any, exog: Any, layout: Layout, extra: dict[str, Any]) ->
         for name, value in extra.items()
     )
     gaps: dict[str, Any] = {"exog": np.isnan(matrix).any(tuple(range(1, matrix.ndim)))}
-    return Records(responses, gaps, design, groups, time, weights)
+    return Records(responses, gaps, design, groups, time, weights, index)
 
 
 def _covariates(

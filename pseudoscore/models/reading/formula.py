@@ -103,7 +103,7 @@ def read_formula(
         for name, value in extra.items()
     )
     gaps = {name: column.isna().to_numpy() for name, column in columns.items()}
-    return Records(responses, gaps, design, groups, time, weights)
+    return Records(responses, gaps, design, groups, time, weights, index, frame)
 
 
 def _build(formula: Any, frame: pd.DataFrame, environment: Any) -> patsy.DesignMatrix:

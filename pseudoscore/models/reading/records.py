@@ -10,6 +10,7 @@ import pandas as pd
 from ...engine.linalg import Array
 from ...exceptions import DataWarning, DroppedDataWarning, listing, warn
 from ...frames import as_floats
+from ...units import Source
 from .levels import Labels, check_spellings, encode, order_each, show
 from .sample import Covariates, Layout, Sample, check_counts, check_occasions, drop_unused
 
@@ -25,6 +26,8 @@ class Records:
     groups: pd.Series | None
     time: pd.Series | None
     weights: pd.Series | None
+    index: pd.Index | None  # if the user's rows had labels
+    frame: pd.DataFrame | None = None
 
 
 def read_records(records: Records, layout: Layout, levels: Any, missing: str) -> Sample:
@@ -74,6 +77,7 @@ def read_records(records: Records, layout: Layout, levels: Any, missing: str) ->
         name=" + ".join(str(c.name) for c in records.responses),
         shown=shown,
         shown_labels=labels,
+        source=Source(count, source, records.index, records.frame),
     )
     return drop_unused(sample, layout)
 

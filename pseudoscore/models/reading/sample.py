@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...engine.linalg import Array
 from ...exceptions import DataWarning, DroppedDataWarning, listing, warn
+from ...units import Source
 
 if TYPE_CHECKING:
     from .formula import Formula
@@ -48,6 +49,7 @@ class Sample:
     # The rows that predictions are for when no new data are given, and their labels.
     shown: Array
     shown_labels: pd.Index | list[Any]
+    source: Source | None = None  # None for a table
 
     def wide(self) -> tuple[Array, Array]:
         """Responses (subjects, occasions) and their covariates, for complete subjects."""

@@ -1,0 +1,90 @@
+"""Coverage with few clusters and in a two-stage survey: python -m benchmarks.clusters [REPS]."""
+
+import sys
+import warnings
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import statsmodels.api as sm
+from joblib import Parallel, delayed
+from scipy.special import expit, ndtri
+
+import pseudoscore as ps
+
+TRUTH = np.array([-0.5, 0.5, 0.5])
+EFFECTS = "cluster-level", "within-cluster"
+METHODS = "sandwich Wald", "bias-reduced Wald", "score", "pseudo-score"
+ROWS = 4
+
+
+def responses(rng: np.random.Generator, exog: np.ndarray, cluster: np.ndarray, rho: float) -> np.ndarray:
+    """Logistic margins, from latent normals with this correlation within a cluster."""
+    latent = np.sqrt(rho) * rng.normal(size=cluster.max() + 1)[cluster]
+    latent += np.sqrt(1 - rho) * rng.normal(size=len(cluster))
+    return (latent < ndtri(expit(exog @ TRUTH))) * 1.0
+
+
+def _limits(call: Callable[[], np.ndarray]) -> np.ndarray:
+    try:
+        return np.asarray(call())[1:]
+    except (ValueError, np.linalg.LinAlgError, AttributeError):
+        return np.full((2, 2), np.nan)
+
+
+def clustered(count: int, seed: int) -> list[np.ndarray]:
+    """Half the clusters are treated, and half the rows of each are exposed."""
+    cluster, row = np.divmod(np.arange(count * ROWS), ROWS)
+    exog = np.c_[np.ones(len(row)), cluster % 2, row % 2]
+    response = responses(np.random.default_rng([count, seed]), exog, cluster, 0.4)
+    model = sm.GEE(response, exog, cluster, family=sm.families.Binomial(), cov_struct=sm.cov_struct.Exchangeable())
+    try:
+        results = model.fit(cov_type="bias_reduced")
+    except (ValueError, np.linalg.LinAlgError):
+        results = None
+    return [
+        _limits(lambda: results.conf_int(cov_type="robust")),
+        _limits(lambda: results.conf_int()),
+        *(_limits(partial(ps.conf_int, results, method=m)) for m in ("score", "pseudo_score")),
+    ]
+
+
+def surveyed(seed: int) -> list[np.ndarray]:
+    """Five strata of four PSUs, in which 6 to 15 people are drawn with unequal weights."""
+    rng = np.random.default_rng(seed)
+    psu = np.repeat(np.arange(20), rng.integers(6, 16, 20))
+    exog = np.c_[np.ones(len(psu)), psu % 2, rng.integers(2, size=len(psu))]
+    weights = (1 + psu // 4 / 2) * rng.uniform(1, 2, 20)[psu] / np.bincount(psu)[psu]
+    results = sm.GLM(responses(rng, exog, psu, 0.2), exog, family=sm.families.Binomial()).fit()
+    design = ps.SurveyDesign(weights=weights, strata=psu // 4, psu=psu)
+    wald, score, pseudo = (
+        _limits(partial(ps.conf_int, results, method=m, design=design)) for m in ("wald", "score", "pseudo_score")
+    )
+    return [wald, np.nan * wald, score, pseudo]
+
+
+def _quietly(draw: Callable[[int], list[np.ndarray]], seed: int) -> list[np.ndarray]:
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        return draw(seed)
+
+
+def main(reps: int) -> None:
+    """Each cell is coverage among the samples with an interval, and the median length."""
+    print(f"| design | effect | {' | '.join(METHODS)} |\n" + "| --- " * 6 + "|")
+    designs = {f"{count} clusters": partial(clustered, count) for count in (10, 20, 50)}
+    for name, draw in (designs | {"survey, 20 PSUs": surveyed}).items():
+        limits = np.array(Parallel(n_jobs=-1)(delayed(_quietly)(draw, seed) for seed in range(reps)))
+        for column, effect in enumerate(EFFECTS):
+            cells = []
+            for low, high in limits[:, :, column].transpose(1, 2, 0):
+                given, truth = ~(np.isnan(low) | np.isnan(high)), TRUTH[1 + column]
+                covered = pd.Series((low <= truth) & (truth <= high))[given].mean()
+                text = f"{100 * covered:.1f} ({pd.Series(high - low).median():.2f})" if given.any() else ""
+                cells.append(text + (f", {100 * (~given).mean():.1f}% none" if text and not given.all() else ""))
+            print(f"| {name} | {effect} | {' | '.join(cells)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 2000)

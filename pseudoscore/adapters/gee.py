@@ -1,0 +1,184 @@
+"""GEE and OrdinalGEE."""
+
+import copy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from statsmodels.genmod import cov_struct
+from statsmodels.genmod.generalized_estimating_equations import OrdinalGEE
+
+from ..analysis import Analysis, Predictions, Reported
+from ..engine.linalg import Array, dot, quiet
+from ..frames import by_category, design_of, row_codes
+from ..likelihoods.gee import GEEProblem, Precision
+from ..robust import with_robust_covariance
+from . import glm
+from .fitted import Fitted, vector
+from .formulas import new_design, specification
+
+_MOST_ENTRIES = 20_000_000  # in the correlation matrices of the structures that have no short form
+
+
+def _precision(fitted: Fitted, cluster: Array, variance: Array) -> Precision:
+    model, count = fitted.model, len(cluster)
+    structure, sizes = model.cov_struct, np.bincount(cluster)
+    kind, order = type(structure), np.argsort(cluster, kind="stable")
+    if kind is cov_struct.Independence:
+        return Precision(sparse.eye_array(count, format="csr"))
+    if kind in (cov_struct.Exchangeable, cov_struct.Autoregressive):
+        # The structure's own value is overwritten if it is used in another fit.
+        rho = float(fitted.results.fit_history["dep_params"][-1])
+        if not -1 / (max(sizes.max() - 1, 1) if kind is cov_struct.Exchangeable else 1) < rho < 1:
+            raise ValueError(
+                f"The working correlation, {rho:.3g}, is impossible. Refit under independence."
+            )
+        if kind is cov_struct.Exchangeable:
+            pooled = sparse.csr_array((np.ones(count), (cluster, np.arange(count))))
+            return Precision(
+                sparse.eye_array(count, format="csr") / (1 - rho),
+                pooled,
+                rho / (1 - rho) / (1 + rho * (sizes - 1)),
+            )
+        follows = np.diff(cluster[order]) == 0
+        lag = sparse.csr_array(
+            (np.full(follows.sum(), rho), (order[1:][follows], order[:-1][follows])), (count, count)
+        )
+        whiten = sparse.diags_array((1 - lag.sum(1) ** 2) ** -0.5) @ (sparse.eye_array(count) - lag)
+        return Precision(sparse.csr_array(whiten.T @ whiten))
+    if structure.model is not model or (sizes**2.0).sum() > _MOST_ENTRIES:
+        raise ValueError(
+            f"This {kind.__name__} structure has been used in a later fit, or its matrices pass "
+            f"the limit of {_MOST_ENTRIES:,} entries. Refit with a new one, or with Exchangeable."
+        )
+    blocks, structure, means = [], copy.copy(structure), np.asarray(fitted.results.fittedvalues)
+    for number, label in enumerate(model.group_labels):
+        rows = model.group_indices[label]
+        matrix, is_correlation = structure.covariance_matrix(means[rows], number)
+        spread = np.ones(len(rows)) if is_correlation else np.sqrt(variance[rows])
+        blocks.append(np.linalg.pinv(matrix / spread / spread[:, None], hermitian=True))
+    back = np.argsort(np.concatenate([model.group_indices[label] for label in model.group_labels]))
+    return Precision(sparse.csr_array(sparse.block_diag(blocks))[back][:, back])
+
+
+def _patterns(fitted: Fitted, data: glm.Data, cluster: Array) -> list[Array]:
+    """Clusters with the same covariates. Rows are matched by those, and then by their order."""
+    kind = row_codes(fitted.exog if data.offset is None else np.c_[fitted.exog, data.offset])[0]
+    order, sizes, patterns = np.lexsort((kind, cluster)), np.bincount(cluster), []
+    for size in np.unique(sizes):
+        rows = order[(sizes.cumsum() - sizes)[sizes == size, None] + np.arange(size)]
+        same = np.unique(kind[rows], axis=0, return_inverse=True)[1].ravel()
+        patterns += np.split(rows[np.argsort(same, kind="stable")], np.bincount(same).cumsum()[:-1])
+    return patterns
+
+
+@quiet
+def analyse(fitted: Fitted) -> Analysis:
+    model, results, scale = fitted.model, fitted.results, float(fitted.results.scale)
+    weights, ones = vector(model, "weights"), np.ones(len(model.endog))
+    if weights is not None and not (weights > 0).all():
+        raise ValueError("The GEE has negative or zero weights. Correct them, or drop those rows.")
+    data = replace(
+        glm.data_of(model), weights=ones if weights is None else weights, frequencies=ones
+    )
+    problem, scaling = glm.build(
+        replace(data, weights=data.weights / scale), fitted.exog, fitted.params, GEEProblem
+    )
+    assert isinstance(problem, GEEProblem)
+    cluster = pd.factorize(np.asarray(model.groups))[0]
+    problem.precision = _precision(
+        fitted, cluster, data.family.variance(np.asarray(results.fittedvalues))
+    )
+    problem.patterns, problem.scale = _patterns(fitted, data, cluster), scale
+    problem.binary = data.family.highest == 1 and bool(np.isin(data.response, [0, 1]).all())
+
+    facts = {"Family": data.title, "Working correlation": type(model.cov_struct).__name__}
+    plain = replace(glm.describe(fitted, data, problem, scaling, facts), takes_design=False)
+    assert plain.units is not None
+    robust = with_robust_covariance(plain, plain.units().clustered(cluster), results.cov_type, 1.0)
+    kinds = {"robust": "cov_robust", "naive": "cov_naive", "bias_reduced": "cov_robust_bc"}
+    covariance = np.asarray(getattr(results, kinds[results.cov_type.lower()]), float)
+
+    def obstacle(method: str) -> str | None:
+        if method != "pseudo_score":
+            return robust.obstacle(method)
+        return (
+            "It is not defined for a weighted GEE."
+            if np.ptp(data.weights) or data.weights[0] != 1
+            else _too_thin(problem)
+        )
+
+    return replace(
+        robust,
+        methods=(*robust.methods, "pseudo_score"),
+        obstacle=obstacle,
+        caution=lambda method, contrasts: (
+            _caution(robust, problem, contrasts) if method == "pseudo_score" else None
+        ),
+        reported=Reported(fitted.params, covariance) if np.isfinite(covariance).all() else None,
+        predictions=_ordinal_predictions(fitted, problem)
+        if isinstance(model, OrdinalGEE)
+        else robust.predictions,
+    )
+
+
+def _too_thin(problem: GEEProblem) -> str | None:
+    thin = [len(pattern) for pattern in problem.patterns if len(pattern) <= pattern.shape[1]]
+    if not thin:
+        return None
+    return (
+        "It estimates a covariance matrix in each covariate pattern, which needs more clusters "
+        f"than a cluster has rows, and {len(thin)} of {len(problem.patterns)} patterns hold too "
+        f"few clusters ({sum(thin)} in all), as with a continuous covariate."
+    )
+
+
+@quiet
+def _caution(analysis: Analysis, problem: GEEProblem, contrasts: Array) -> str | None:
+    """Whether the pseudo-score statistic can be trusted to be near chi-squared."""
+    fewest = min(problem.patterns, key=lambda pattern: len(pattern) / pattern.shape[1])
+    if len(fewest) < 10 * fewest.shape[1]:
+        return (
+            f"A covariate pattern holds only {len(fewest)} clusters of {fewest.shape[1]} rows, "
+            "too few to estimate its covariance matrix well. Pseudo-score intervals are then too "
+            "short: use method='score'."
+        )
+    # The statistic is a multiple of a chi-squared: its value one standard error along the path.
+    contrast, member = contrasts @ analysis.basis, np.zeros(len(contrasts), int)
+    path = contrast @ problem.root[0] @ problem.root[0].T
+    path *= (analysis.problem.standard_error(member, contrast) / dot(path, contrast))[:, None]
+    mean, slope, _ = problem.family.curve.slopes(
+        problem.rows.predictor(problem.full.params[member])
+    )
+    parts = problem.whitened(member, mean, slope * (path @ problem.rows.exog))
+    multiple = np.nanmax(
+        np.sum([dot(shift, shift / variance) for shift, variance in parts], axis=0), initial=0
+    )
+    if multiple < 1.15:
+        return None
+    return (
+        f"Here the pseudo-score statistic is about {multiple:.2g} times a chi-squared, because the "
+        "working correlation is inefficient, so its intervals are too short. Use method='score'."
+    )
+
+
+def _ordinal_predictions(fitted: Fitted, problem: GEEProblem) -> Any:
+    model, cuts = fitted.model, len(fitted.model.endog_values) - 1
+
+    def predictions(newdata: Any, offset: Any, exposure: Any) -> Predictions:
+        if offset is not None or exposure is not None or np.any(model.offset):
+            raise ValueError(
+                "conf_pred takes no offset for OrdinalGEE. Use conf_int with contrasts=."
+            )
+        if newdata is not None and specification(model) is not None:
+            newdata = new_design(specification(model), newdata)
+        exog, index = design_of(
+            model.exog_orig if newdata is None else newdata, fitted.names[cuts:]
+        )
+        matrix = np.c_[np.tile(np.eye(cuts), (len(exog), 1)), exog.repeat(cuts, 0)]
+        index = by_category(index, fitted.names[:cuts], "cut")
+        return Predictions(index, matrix, np.zeros(len(matrix)), problem.family.curve.mean)
+
+    return predictions

@@ -1,0 +1,82 @@
+"""The distribution of the largest of several correlated z or t statistics.
+
+Write the statistics as r L u, for a direction u and a radius r. Given u, the chance that the
+largest passes c is a chi-squared or F tail in c / max(L u). That is averaged over a fixed
+low-discrepancy set of directions, so it is the same in every run, and L may be singular.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize, special
+from scipy.linalg import block_diag
+
+from ..engine.linalg import Array, norm
+
+_DIRECTIONS = 2**16
+_BINS = 1024
+
+
+@dataclass(frozen=True)
+class Maximum:
+    count: int
+    rank: int
+    reaches: Array  # values of max(L u)
+    shares: Array
+    df: float | None
+    sides: int
+
+    @classmethod
+    def of(cls, loadings: Array, endless: Array, df: float | None, two_sided: bool) -> "Maximum":
+        """For estimates with covariance L L'; an `endless` one is taken to be independent."""
+        from scipy.stats import qmc
+
+        finite = loadings[~endless] / norm(loadings[~endless])[:, None]
+        vectors, values, _ = np.linalg.svd(finite, full_matrices=False)
+        loading = block_diag((vectors * values)[:, values > 1e-6], np.eye(endless.sum()))
+        engine, reaches = qmc.Sobol(loading.shape[1], rng=np.random.default_rng(0)), []
+        for _ in range(_DIRECTIONS // 1024):
+            points = special.ndtri(engine.random(1024).clip(1e-12, 1 - 1e-12))
+            along = loading @ (points / norm(points)[:, None]).T
+            reaches += [np.abs(along).max(0)] if two_sided else [along.max(0), -along.min(0)]
+        pooled = np.concatenate(reaches).clip(1e-9, 1.0)
+        bins = np.rint(pooled * _BINS).astype(int)
+        counts = np.bincount(bins)
+        means = np.bincount(bins, pooled)[counts > 0] / counts[counts > 0]
+        return cls(
+            len(loading),
+            loading.shape[1],
+            means,
+            counts[counts > 0] / len(pooled),
+            df,
+            1 + two_sided,
+        )
+
+    def adjusted(self, pvalue: Array) -> Array:
+        """The chance that the smallest of the p-values is this small."""
+        tail = np.minimum(pvalue / self.sides, 0.5)
+        point = special.ndtri(tail) if self.df is None else special.stdtrit(self.df, tail)
+        squares = (point[..., None] / self.reaches) ** 2
+        tails = (
+            special.chdtrc(self.rank, squares)
+            if self.df is None
+            else special.fdtrc(self.rank, self.df, squares / self.rank)
+        )
+        # Bonferroni's bound keeps the far tail, which few directions reach, from being noise.
+        return np.clip(tails @ self.shares, pvalue, np.minimum(self.count * pvalue, 1.0))
+
+    def each(self, alpha: float) -> float:
+        """The level for each interval that gives this level to all at once."""
+        if self.count == 1:
+            return alpha
+
+        def excess(log_level: float) -> float:
+            return float(np.log(self.adjusted(np.exp(np.array(log_level))) / alpha))
+
+        return float(
+            np.exp(
+                optimize.brentq(
+                    excess, np.log(alpha / self.count) - 1e-9, np.log(alpha) + 1e-9, xtol=1e-12
+                )
+            )
+        )

@@ -1,0 +1,95 @@
+"""Generalised linear models with a quadratic penalty, or with Firth's."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..engine.explicit import ExplicitFit
+from ..engine.factors import definite_inverse
+from ..engine.linalg import Array, dot, transpose
+from ..engine.separation import Cone
+from .families import LogisticBinomial
+from .glm import GLMProblem
+from .rows import Rows, Walls
+
+
+class RidgeProblem(GLMProblem):
+    """The penalty is half the squared length of `ridge` @ params."""
+
+    ridge: Array
+
+    def _total(self, member: Array, params: Array, curved: bool) -> tuple[Array, ...]:
+        loglike, gradient, *rest = super()._total(member, params, curved)
+        matrix = self.ridge.T @ self.ridge
+        pull = params @ matrix
+        return loglike - dot(pull, params) / 2, gradient - pull, *(part + matrix for part in rest)
+
+    def score_information(self, fit: ExplicitFit) -> Array:
+        return self.expected_information(fit.member, fit.params) + self.ridge.T @ self.ridge
+
+    def _walls(self, rows: Rows) -> Walls | None:
+        walls = super()._walls(rows)
+        held = self.ridge / np.maximum(
+            np.abs(self.ridge).max(1, keepdims=True, initial=0.0), 1e-300
+        )
+        return walls and replace(walls, level=np.r_[walls.level, held])
+
+
+class FirthProblem(GLMProblem):
+    """The penalty is half the log determinant of the expected information: Jeffreys' prior."""
+
+    def _weight_slopes(self, linear: Array) -> tuple[Array, Array, Array]:
+        """The expected weight of each row, and its first two derivatives."""
+        weight = self.family.fisher(linear)
+        if isinstance(self.family, LogisticBinomial):
+            return weight, weight * np.tanh(linear * -0.5), weight * (1 - 6 * weight)
+        if self.family.canonical:
+            return weight, weight, weight
+        step = 2e-3 * (
+            1.0
+            if self.family.curve.unitless and not self.bounded
+            else np.minimum(
+                np.minimum(linear - self.span[0], self.span[1] - linear),
+                np.maximum(np.abs(linear), 1.0),
+            )
+        )
+        far_left, left, right, far_right = (
+            self.family.fisher(linear + k * step) for k in (-2, -1, 1, 2)
+        )
+        return (
+            weight,
+            (8 * (right - left) - far_right + far_left) / (12 * step),
+            (left + right - 2 * weight) / step**2,
+        )
+
+    def _total(self, member: Array, params: Array, curved: bool) -> tuple[Array, ...]:
+        loglike, gradient, *rest = super()._total(member, params, curved)
+        expected = (
+            rest[0] if rest and self.family.canonical else self.expected_information(member, params)
+        )
+        covariance = definite_inverse(expected)
+        loglike = loglike + np.linalg.slogdet(expected)[1] / 2 + 0 * covariance[:, 0, 0]
+        bend, cubes = np.zeros_like(expected), np.zeros((len(params), *[self.size] * 3 * curved))
+        for _, rows in self.blocks(member):
+            _, first, second = (
+                part * rows.weights for part in self._weight_slopes(rows.predictor(params))
+            )
+            leverage = rows.quadratic_forms(covariance)
+            gradient = gradient + (leverage * first) @ rows.exog.T / 2
+            if curved:
+                bend += rows.grams(leverage * second)
+                cubes += rows.grams(first[:, None] * rows.exog)
+        if not curved:
+            return loglike, gradient
+        turned = covariance[:, None] @ cubes
+        flat = turned.reshape(len(params), self.size, -1)
+        squares = flat @ transpose(transpose(turned).reshape(flat.shape))
+        return loglike, gradient, rest[0] + (squares - bend) / 2
+
+    def score_information(self, fit: ExplicitFit) -> Array:
+        return self.expected_information(fit.member, fit.params)
+
+    def find_cone(self, member: int) -> Cone:
+        """The penalty keeps every estimate finite."""
+        self._emptied[member] = np.empty(0, int), np.empty(0, int)
+        return Cone(np.empty((self.size, 0)), np.empty((0, 0)), np.empty(0, bool))

@@ -1,0 +1,103 @@
+"""What the package's own results share: statsmodels' attributes, and the verbs as methods."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+from statsmodels.base.model import LikelihoodModelResults
+from statsmodels.iolib.summary import Summary
+
+from .analysis import Analysis
+from .engine.linalg import Array
+from .exceptions import BoundaryWarning, warn
+from .inference import comparisons, coverage, curves, hypotheses, intervals, predictions, summaries
+from .inference.estimates import estimate, warn_of_boundary
+from .inference.targets import Targets
+
+
+class Results(LikelihoodModelResults, ABC):
+    def __init__(self, model: Any, use_t: bool = False) -> None:
+        self.model = model
+        analysis = self._analysis()
+        count = len(analysis.names)
+        targets = Targets(np.eye(count), np.zeros(count), analysis.names)
+        self._estimates = estimates = estimate(analysis, targets)
+        warn_of_boundary(targets, estimates, wald=True)
+        for position, (floor, _) in analysis.ranges.items():
+            if estimates.value[position] == floor:
+                warn(
+                    f"{targets.labels[position]} is estimated at {floor:g}, on the boundary, where "
+                    "its Wald interval is not valid. Use method='profile'.",
+                    BoundaryWarning,
+                )
+        loading = analysis.basis @ analysis.problem.root[0]
+        loading[estimates.std_err == 0] = 0.0
+        loading[~np.isfinite(estimates.std_err)] = np.nan
+        covariance = loading @ loading.T
+        np.fill_diagonal(covariance, estimates.std_err**2)
+        super().__init__(model, pd.Series(estimates.value, targets.labels), covariance, use_t=use_t)
+        self.converged = bool(analysis.problem.full.converged[0])
+        self.mle_retvals = {"converged": self.converged}
+
+    @abstractmethod
+    def _analysis(self, exog_extra: Any = None) -> Analysis:
+        """With further covariates, if given."""
+
+    def _finite_params(self) -> Array:
+        """With large numbers in place of infinite estimates, which give the right predictions."""
+        analysis = self._analysis()
+        return analysis.basis @ analysis.problem.full.params[0]
+
+    def cov_params(self, *args: Any, **kwargs: Any) -> Any:
+        """The estimates' covariance matrix; it takes the arguments of statsmodels' method."""
+        covariance = super().cov_params(*args, **kwargs)
+        if args or any(value is not None for value in kwargs.values()):
+            return covariance
+        return pd.DataFrame(covariance, self.params.index, self.params.index)
+
+    def _plain(self) -> LikelihoodModelResults:
+        """statsmodels' Wald tests need the parameters as an array."""
+        params, covariance = self.params.to_numpy(), self.normalized_cov_params
+        plain = LikelihoodModelResults(self.model, params, covariance, use_t=self.use_t)
+        plain.df_resid, plain.cov_type = self._analysis().df_resid or self.df_resid, "nonrobust"
+        return plain
+
+    def t_test(self, *args: Any, **kwargs: Any) -> Any:
+        """statsmodels' Wald test of each contrast."""
+        return self._plain().t_test(*args, **kwargs)
+
+    def wald_test(self, *args: Any, **kwargs: Any) -> Any:
+        """statsmodels' joint Wald test."""
+        return self._plain().wald_test(*args, **kwargs)
+
+    @cached_property
+    def bse(self) -> pd.Series:
+        return pd.Series(self._estimates.std_err, self.params.index)
+
+    @cached_property
+    def pvalues(self) -> pd.Series:
+        df, size = self._analysis().df_resid, -self.tvalues.abs()
+        return 2 * (special.ndtr(size) if df is None else special.stdtr(df, size))
+
+    def conf_int(
+        self, alpha: float = 0.05, cols: Any = None, *, method: str = "wald", **options: Any
+    ) -> pd.DataFrame:
+        """`pseudoscore.conf_int`, with Wald limits by default as in statsmodels."""
+        return intervals.conf_int(self, alpha, cols=cols, method=method, **options)
+
+    def summary(self, alpha: float = 0.05, *, method: str = "wald", **options: Any) -> Summary:
+        """`pseudoscore.summary`, with Wald tests by default as in statsmodels."""
+        return summaries.summary(self, alpha, method=method, **options)
+
+    summary_frame = summaries.summary_frame
+    compare = summaries.compare
+    conf_pred = predictions.conf_pred
+    profile = curves.profile
+    conf_region = curves.conf_region
+    coverage = coverage.coverage
+    hypothesis_test = hypotheses.hypothesis_test
+    anova = comparisons.anova
+    fit_indices = comparisons.fit_indices

@@ -1,0 +1,44 @@
+# The figures that the tests quote from R. Run from the repository's root with Rscript.
+suppressMessages(for (p in c("survey", "geepack", "rms", "brglm2", "multcomp")) library(p, character.only = TRUE))
+show <- function(name, x) cat(name, ":", paste(signif(unlist(x), 8), collapse = ", "), "\n")
+tight <- glm.control(epsilon = 1e-13, maxit = 100)
+wine <- read.csv("pseudoscore/datasets/wine.csv", stringsAsFactors = TRUE)
+wine$bottle <- rep(1:8, 9)
+wine <- transform(wine, bitter = 1 * (rating >= 3), weight = 1 + (judge * bottle) %% 5, region = judge %% 3, size = 10 + judge %% 3)
+
+design <- svydesign(~judge, strata = ~region, weights = ~weight, fpc = ~size, data = wine)
+for (part in list(design, subset(design, judge > 1 & bottle > 1))) {
+  fit <- svyglm(bitter ~ temp + contact, part, family = quasibinomial, control = tight)
+  show("svyglm: estimates, errors, df", list(coef(fit), SE(fit), degf(part)))
+}
+fit <- svyglm(rating ~ temp, svydesign(~1, strata = ~region, weights = ~weight, data = wine))
+show("svyglm, elements", list(coef(fit), SE(fit)))
+
+for (structure in c("independence", "exchangeable")) {
+  fit <- geeglm(bitter ~ temp + contact, binomial, wine, id = judge, corstr = structure, control = geese.control(epsilon = 1e-12))
+  show(paste("geeglm", structure), list(coef(fit), sqrt(diag(vcov(fit))), fit$geese$alpha))
+}
+
+fit <- glm(bitter ~ temp + contact + factor(judge %% 3), binomial, wine, control = tight)
+show("Rao, terms", drop1(fit, test = "Rao")$`Rao score`[-1])
+show("Rao, nested", anova(update(fit, . ~ temp), fit, test = "Rao")$Rao[2])
+set.seed(1)
+joint <- confint(glht(fit), calpha = adjusted_calpha(abseps = 1e-6, maxpts = 1e7, ptol = 1e-5))$confint
+show("glht", list(attr(joint, "calpha"), t(joint[, -1])))
+show("glht p-values", summary(glht(fit), test = adjusted(abseps = 1e-6, maxpts = 1e7))$test$pvalues)
+
+cancer <- transform(read.csv("pseudoscore/datasets/endometrial.csv"), band = factor(PI %/% 17))
+fit <- lrm(HG ~ NV + EH + band, cancer, penalty = 2, eps = 1e-10)
+show("lrm: estimates, errors, df, chi2", list(coef(fit), sqrt(diag(vcov(fit))), fit$stats[c("d.f.", "Model L.R.")]))
+fit <- lrm(HG ~ PI + EH + band, cancer, x = TRUE, y = TRUE, eps = 1e-10)
+show("lrm: chi2, R2", fit$stats[c("Model L.R.", "R2")])
+for (which in c("aic", "aic.c")) {
+  best <- pentrace(fit, seq(0.5, 3, by = 0.005), which = which)
+  show(paste("pentrace", which), list(best$penalty, best$df))
+}
+for (link in c("logit", "probit", "cloglog")) {
+  fit <- glm(HG ~ NV + PI + EH, binomial(link), cancer, method = "brglmFit", type = "MPL_Jeffreys", epsilon = 1e-12, maxit = 1000)
+  show(paste("brglm2", link), list(coef(fit), sqrt(diag(vcov(fit)))))
+}
+fit <- glm(NV ~ PI + EH, poisson, cancer, method = "brglmFit", epsilon = 1e-12, maxit = 1000)
+show("brglm2 poisson", coef(fit))
