@@ -19,7 +19,9 @@ METHODS = "sandwich Wald", "bias-reduced Wald", "score", "pseudo-score"
 ROWS = 4
 
 
-def responses(rng: np.random.Generator, exog: np.ndarray, cluster: np.ndarray, rho: float) -> np.ndarray:
+def responses(
+    rng: np.random.Generator, exog: np.ndarray, cluster: np.ndarray, rho: float
+) -> np.ndarray:
     """Logistic margins, from latent normals with this correlation within a cluster."""
     latent = np.sqrt(rho) * rng.normal(size=cluster.max() + 1)[cluster]
     latent += np.sqrt(1 - rho) * rng.normal(size=len(cluster))
@@ -38,7 +40,13 @@ def clustered(count: int, seed: int) -> list[np.ndarray]:
     cluster, row = np.divmod(np.arange(count * ROWS), ROWS)
     exog = np.c_[np.ones(len(row)), cluster % 2, row % 2]
     response = responses(np.random.default_rng([count, seed]), exog, cluster, 0.4)
-    model = sm.GEE(response, exog, cluster, family=sm.families.Binomial(), cov_struct=sm.cov_struct.Exchangeable())
+    model = sm.GEE(
+        response,
+        exog,
+        cluster,
+        family=sm.families.Binomial(),
+        cov_struct=sm.cov_struct.Exchangeable(),
+    )
     try:
         results = model.fit(cov_type="bias_reduced")
     except (ValueError, np.linalg.LinAlgError):
@@ -59,7 +67,8 @@ def surveyed(seed: int) -> list[np.ndarray]:
     results = sm.GLM(responses(rng, exog, psu, 0.2), exog, family=sm.families.Binomial()).fit()
     design = ps.SurveyDesign(weights=weights, strata=psu // 4, psu=psu)
     wald, score, pseudo = (
-        _limits(partial(ps.conf_int, results, method=m, design=design)) for m in ("wald", "score", "pseudo_score")
+        _limits(partial(ps.conf_int, results, method=m, design=design))
+        for m in ("wald", "score", "pseudo_score")
     )
     return [wald, np.nan * wald, score, pseudo]
 
@@ -75,14 +84,25 @@ def main(reps: int) -> None:
     print(f"| design | effect | {' | '.join(METHODS)} |\n" + "| --- " * 6 + "|")
     designs = {f"{count} clusters": partial(clustered, count) for count in (10, 20, 50)}
     for name, draw in (designs | {"survey, 20 PSUs": surveyed}).items():
-        limits = np.array(Parallel(n_jobs=-1)(delayed(_quietly)(draw, seed) for seed in range(reps)))
+        limits = np.array(
+            Parallel(n_jobs=-1)(delayed(_quietly)(draw, seed) for seed in range(reps))
+        )
         for column, effect in enumerate(EFFECTS):
             cells = []
             for low, high in limits[:, :, column].transpose(1, 2, 0):
                 given, truth = ~(np.isnan(low) | np.isnan(high)), TRUTH[1 + column]
                 covered = pd.Series((low <= truth) & (truth <= high))[given].mean()
-                text = f"{100 * covered:.1f} ({pd.Series(high - low).median():.2f})" if given.any() else ""
-                cells.append(text + (f", {100 * (~given).mean():.1f}% none" if text and not given.all() else ""))
+                text = (
+                    f"{100 * covered:.1f} ({pd.Series(high - low).median():.2f})"
+                    if given.any()
+                    else ""
+                )
+                endless = np.isinf(high - low).mean()
+                text += f", {100 * endless:.0f}% infinite" if endless >= 0.005 else ""
+                cells.append(
+                    text
+                    + (f", {100 * (~given).mean():.1f}% none" if text and not given.all() else "")
+                )
             print(f"| {name} | {effect} | {' | '.join(cells)} |", flush=True)
 
 

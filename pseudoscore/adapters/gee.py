@@ -124,10 +124,17 @@ def analyse(fitted: Fitted) -> Analysis:
     )
 
 
+@quiet
 def _too_thin(problem: GEEProblem) -> str | None:
     thin = [len(pattern) for pattern in problem.patterns if len(pattern) <= pattern.shape[1]]
     if not thin:
-        return None
+        means = problem.full_cells[:, 0]
+        if all(
+            variances.min() > 1e-12
+            for _, variances in problem.whitened(np.zeros(1, int), means, means)
+        ):
+            return None
+        return "A covariate pattern holds too few clusters for a positive definite covariance."
     return (
         "It estimates a covariance matrix in each covariate pattern, which needs more clusters "
         f"than a cluster has rows, and {len(thin)} of {len(problem.patterns)} patterns hold too "

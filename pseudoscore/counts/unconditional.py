@@ -2,8 +2,9 @@
 
 The p-value is the largest probability, over the nuisance risk, of the tables at least as extreme
 as the observed one. It jumps whenever a table enters or leaves that set, so the accepted effects
-have gaps. The search marches in from far outside. A step is passed only if the union of the sets
-at its two ends is still improbable; otherwise it is halved, down to the first accepted effect.
+have gaps. The search marches in from far outside. A step is passed only if the tables that are
+extreme anywhere in it are together still improbable; otherwise it is halved, down to the first
+accepted effect.
 """
 
 import numpy as np
@@ -48,13 +49,13 @@ class SampleSpace:
         self.angles = np.linspace(0.0, np.pi / 2, int(9 * np.sqrt(first + second)) + 8)
         self.work = (first + 1) * (second + 1) + len(self.angles) * (first + second)
 
-    def extreme(self, observed: Arms, effect: Array) -> Array:
-        """Which tables (batch, first, second) are as extreme as each observed one."""
+    def margins(self, observed: Arms, effect: Array) -> Array:
+        """How much more extreme each table (batch, first, second) is than the observed one."""
         score, variance = self.scale.score(self.tables, effect[:, None, None])
         z = np.where(np.abs(score) > 1e-300, score / np.sqrt(variance + 1e-300), 0.0)
         z = np.abs(z) if self.two_sided else z
         seen = z[np.arange(len(z)), observed.count1.astype(int), observed.count2.astype(int)]
-        return z >= (seen - 1e-10 * np.abs(seen) - 1e-12)[:, None, None]
+        return z - (seen - 1e-10 * np.abs(seen) - 1e-12)[:, None, None]
 
     def _risks(self, effect: Array, angle: Array, lead: int) -> list[tuple[Array, Array]]:
         """Both arms' risks and their complements, as one of them runs over its range."""
@@ -116,19 +117,27 @@ def _march(space: SampleSpace, arms: Arms, level: float) -> Array:
         start, near, nearer = np.arctanh(np.clip([start, near, nearer], 1e-15 - 1, 1 - 1e-15))
     effect_at = np.tanh if difference else np.asarray
     unit, longest = (nearer - near) / 4, (nearer - start) / 8
-    position, step, region = start, longest.copy(), space.extreme(arms, effect_at(start))
+    position, step, behind = start, longest.copy(), space.margins(arms, effect_at(start))
     growth, going = np.ones(len(arms)), np.arange(len(arms))
     while len(going):
         ahead = position[going] + step[going]
-        further = space.extreme(arms.take(going), effect_at(ahead))
-        union = further | region[going]
+        further = space.margins(arms.take(going), effect_at(ahead))
+        most = np.maximum(further, behind[going])
+        if (long := step[going] > unit[going] / 100).any():
+            # A table can come and go within the step, by no more than the margin bends over it.
+            some = going[long]
+            middle = space.margins(arms.take(some), effect_at(position[some] + step[some] / 2))
+            most[long] = np.maximum(most[long], middle) + np.abs(
+                further[long] + behind[some] - 2 * middle
+            )
+        union = most >= 0
         accepted, chance = space.exceeds(union, effect_at(ahead), level)
         if space.two_sided and (doubt := ~accepted & (chance > level / 2)).any():
             accepted[doubt] = space.exceeds(union[doubt], effect_at(position[going][doubt]), level)[
                 0
             ]
         passed = going[~accepted]
-        position[passed], region[passed] = ahead[~accepted], further[~accepted]
+        position[passed], behind[passed] = ahead[~accepted], further[~accepted]
         cap = np.where(chance < level / 5, longest[going], unit[going])
         # After a step that failed, the next pass leaves a known bracket, which is halved again.
         step[going] = np.where(

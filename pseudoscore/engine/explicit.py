@@ -10,11 +10,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .factors import definite_inverse, eigen, solve
+from .factors import definite_inverse, eigen, inverse, solve
 from .linalg import Array, dot, identity, matvec, norm, transpose, vecmat
 from .problem import Fit, Problem, Restriction
 
-_STEPS = 300
 _APPROACH = 40  # steps in which to reach the restriction
 
 
@@ -36,9 +35,11 @@ class ExplicitProblem(Problem[ExplicitFit]):
     # Twice the gain that Newton's method still promises, below which slow progress means a
     # supremum at infinity or noise in the derivatives.
     stall = 1e-11
+    steps = 300
     noise = 0.0  # rounding error in the log-likelihood, beyond that of its own size
     # Whether `advance` should spare the information, and update the full fit's instead.
     frugal = False
+    symmetric = True  # which the information of an estimating equation is not
     floored: int | None = None  # a coordinate that cannot be negative, but can be 0
 
     @abstractmethod
@@ -102,13 +103,34 @@ class ExplicitProblem(Problem[ExplicitFit]):
         information = self.held(fit, self.score_information(fit), matrix)[1]
         return self.unit_scores(fit, solve_rows(information, matrix))
 
-    def gain(self, fit: ExplicitFit, trial: ExplicitFit) -> Array:
-        return trial.loglike - fit.loglike
+    def newton(
+        self, restriction: Restriction, fit: ExplicitFit, move: Array, radius: Array
+    ) -> tuple[Array, Array]:
+        """The step that includes `move`, and the Newton decrement of the free parameters."""
+        return _newton(
+            restriction.free, *self.held(fit, fit.information, restriction.matrix), move, radius
+        )
+
+    def improves(
+        self,
+        restriction: Restriction,
+        fit: ExplicitFit,
+        trial: ExplicitFit,
+        step: Array,
+        arrived: Array,
+    ) -> Array:
+        forecast = dot(step, fit.gradient - matvec(fit.information, step) / 2)
+        noise = 1e-13 * np.abs(fit.loglike) + 100 * self.stall + self.noise
+        # On the way to the restriction the likelihood must fall, but not off a cliff.
+        least = np.where(arrived, 0.01 * forecast - noise, 3 * np.minimum(forecast, 0) - 10)
+        return trial.loglike - fit.loglike >= least
 
     def advance(self, restriction: Restriction, start: ExplicitFit) -> ExplicitFit:
         free, shortfall = restriction.free, restriction.shortfall(start.params)
         slope = vecmat(start.gradient - matvec(start.information, shortfall), free)
-        reduced = definite_inverse(transpose(free) @ start.information @ free)
+        reduced = (definite_inverse if self.symmetric else inverse)(
+            transpose(free) @ start.information @ free
+        )
         step = shortfall + matvec(free, matvec(reduced, slope))
         member, params = start.member, start.params + step
         if self.frugal:
@@ -129,11 +151,10 @@ class ExplicitProblem(Problem[ExplicitFit]):
         fit, index = result.copy(), np.arange(len(start))
         radius = 2 + norm(start.params) / 2
         share, promised = np.ones(len(start)), np.full(len(start), np.inf)
-        for number in range(_STEPS):
+        for number in range(self.steps):
             shortfall = restriction.shortfall(fit.params)
             arrived = norm(shortfall) <= 1e-13 * (1 + norm(fit.params))
-            shape = self.held(fit, fit.information, restriction.matrix)
-            step, promise = _newton(restriction.free, *shape, share[:, None] * shortfall, radius)
+            step, promise = self.newton(restriction, fit, share[:, None] * shortfall, radius)
             stalled = (promise < self.stall) & (promise > 0.05 * promised)
             done = arrived & ((promise < 1e-17) | stalled)
             lost = np.isnan(promise) | (radius < 1e-13) | (share < 1e-9)
@@ -148,11 +169,7 @@ class ExplicitProblem(Problem[ExplicitFit]):
                 state = index, radius, share, step, promise, arrived, leash
                 index, radius, share, step, promise, arrived, leash = (x[going] for x in state)
             trial = self.fit_at(fit.member, self.moved(fit.params, step, restriction))
-            forecast = dot(step, fit.gradient - matvec(fit.information, step) / 2)
-            noise = 1e-13 * np.abs(fit.loglike) + 100 * self.stall + self.noise
-            # On the way to the restriction the likelihood must fall, but not off a cliff.
-            least = np.where(arrived, 0.01 * forecast - noise, 3 * np.minimum(forecast, 0) - 10)
-            good = self.gain(fit, trial) >= least
+            good = self.improves(restriction, fit, trial, step, arrived)
             good &= np.isfinite(trial.information.sum((1, 2)) + trial.gradient.sum(1))
             fit.put(good, trial.take(good))
             length = norm(step)
@@ -165,7 +182,6 @@ class ExplicitProblem(Problem[ExplicitFit]):
 def _newton(
     free: Array, gradient: Array, information: Array, move: Array, radius: Array
 ) -> tuple[Array, Array]:
-    """The step that includes `move`, and the Newton decrement of the free parameters."""
     values, vectors = eigen(transpose(free) @ information @ free)
     axes = free @ vectors
     slope = vecmat(gradient - matvec(information, move), axes)

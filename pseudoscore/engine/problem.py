@@ -104,6 +104,8 @@ class Problem(ABC, Generic[F]):
     members: int = 1
     domain: Domain = Domain()
     ceiling: float = np.inf  # which the score statistic can never pass
+    # Whether a restricted fit can fail to exist. A value that has none cannot be rejected.
+    folds: bool = False
     sensitivity: float = 0.1  # how far a limit can move for each unit of a fit's `error`
     batch_size: int = 4096  # how many fits to hold at once
 

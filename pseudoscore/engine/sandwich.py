@@ -80,7 +80,7 @@ class RobustProblem(Problem):
         )
         self.size, self.domain, self.sensitivity = base.size, base.domain, 1.0
         self.batch_size = max(1, min(base.batch_size, 10_000_000 // grouping.gather.shape[1]))
-        self.members = base.members
+        self.members, self.folds = base.members, base.folds
         self.ceiling = np.inf if centred else float(grouping.sizes.sum())
 
     @property

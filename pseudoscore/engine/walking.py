@@ -96,7 +96,11 @@ def walk(problem: Problem, statistic: Statistic, rays: Rays, tolerance: float = 
         level = _update(state, rays, trial, excess)
         ends.record(state.index[level & ~found], np.inf, Status.INFINITE)
         stuck = np.isnan(excess) & ((state.step < 10 * near) | (state.failures > _FAILURES))
-        if stuck.any():
+        if problem.folds:
+            stuck = np.isnan(excess) & (state.outer == np.inf) & (state.step < 0.02 * rays.stride)
+            ends.record(state.index[stuck], np.inf, Status.INFINITE)
+            stuck |= state.failures > _FAILURES
+        elif stuck.any():
             edge = stuck & problem.on_edge(fit, rays.contrast)
             ends.record(state.index[edge], state.inner[edge], Status.AT_A_BOUND)
         done = found | level | stuck | _stop_at_bound(state, rays, ends, tolerance)

@@ -1,7 +1,7 @@
 """Generalised estimating equations, with the working correlation held at the fit's.
 
-There is no likelihood. The equations stand in for a gradient, and a step's gain is their integral
-along it.
+There is no likelihood. The equations stand in for a gradient and minus their Jacobian for the
+information, and a step is an improvement if it brings them nearer to 0.
 """
 
 from collections.abc import Iterator
@@ -11,8 +11,9 @@ import numpy as np
 from scipy import sparse
 
 from ..engine.explicit import ExplicitFit
-from ..engine.factors import eigen
-from ..engine.linalg import Array, dot, transpose, vecmat
+from ..engine.factors import eigen, solve
+from ..engine.linalg import Array, identity, matvec, norm, transpose, vecmat
+from ..engine.problem import Restriction
 from .glm import GLMProblem
 from .rows import Rows
 
@@ -37,6 +38,7 @@ class Precision:
 class GEEProblem(GLMProblem):
     """`patterns` holds the row numbers (clusters, rows) of clusters with equal covariates."""
 
+    symmetric, folds, steps = False, True, 40
     precision: Precision
     patterns: list[Array]
     binary: bool
@@ -45,44 +47,76 @@ class GEEProblem(GLMProblem):
     def blocks(self, member: Array) -> Iterator[tuple[slice, Rows]]:
         yield slice(None), self.rows.block(slice(None), member)
 
-    def _standardised(self, rows: Rows, params: Array) -> tuple[Array, Array]:
-        """Each mean's slope, and the precision times the weighted residuals, per unit of spread."""
+    def _terms(self, rows: Rows, params: Array) -> tuple[Array, Array, Array]:
+        """The predictors, and each mean's slope and residual per unit of its spread."""
         linear = rows.predictor(params)
         score, slope = (
             self.family.terms(linear, rows.response, False)[1],
             np.sqrt(self.family.fisher(linear)),
         )
-        return slope, self.precision.times(np.where(score == 0, 0.0, score / slope) * rows.weights)
+        return linear, slope, np.where(score == 0, 0.0, score / slope)
 
-    def _bread(self, rows: Rows, slope: Array) -> Array:
-        weights = np.broadcast_to(rows.weights, slope.shape)
-        return np.array(
-            [
-                self.precision.times(rows.exog * (one * w)) @ (rows.exog * one).T
-                for one, w in zip(slope, weights, strict=True)
-            ]
-        )
+    def _products(self, rows: Rows, left: Array, right: Array) -> Array:
+        """X' diag(left) precision diag(right) X, for each member."""
+        pairs = zip(*np.broadcast_arrays(left, right), strict=True)
+        return np.array([self.precision.times(rows.exog * a) @ (rows.exog * b).T for a, b in pairs])
 
     def _sums(self, rows: Rows, params: Array, curved: bool) -> tuple[Array, ...]:
-        slope, residuals = self._standardised(rows, params)
-        gradient = (slope * residuals) @ rows.exog.T
+        linear, slope, residuals = self._terms(rows, params)
+        pooled = self.precision.times(residuals * rows.weights)
+        equations = (slope * pooled) @ rows.exog.T
         if not curved:
-            return 0 * gradient.sum(1), gradient
-        bread = self._bread(rows, slope)
-        return 0 * gradient.sum(1), gradient, (bread + transpose(bread)) / 2
+            return 0 * equations.sum(1), equations
+        step = 1e-6 * (1.0 if self.family.curve.unitless else np.abs(linear) + 1e-3)
+        ahead, behind = (np.sqrt(self.family.fisher(linear + side * step)) for side in (1, -1))
+        bend = (ahead - behind) / (2 * step)
+        fall = self.family.terms(linear, rows.response, True)[2] + bend * residuals
+        jacobian = self._products(
+            rows, slope, np.where(fall == 0, 0.0, fall / slope) * rows.weights
+        )
+        return 0 * equations.sum(1), equations, jacobian - rows.grams(bend * pooled)
 
     def _expected(self, rows: Rows, params: Array) -> Array:
-        return self._bread(rows, np.sqrt(self.family.fisher(rows.predictor(params))))
+        """Transposed, as `solve_rows` needs when weights make it asymmetric."""
+        slope = np.sqrt(self.family.fisher(rows.predictor(params)))
+        return self._products(rows, slope * rows.weights, slope)
 
     def score_information(self, fit: ExplicitFit) -> Array:
         return self.expected_information(fit.member, fit.params)
 
     def _loaded_scores(self, rows: Rows, params: Array, loading: Array) -> Array:
-        slope, residuals = self._standardised(rows, params)
-        return (loading @ rows.exog) * (slope * residuals)[:, None]
+        _, slope, residuals = self._terms(rows, params)
+        return (loading @ rows.exog) * (slope * self.precision.times(residuals * rows.weights))[
+            :, None
+        ]
 
-    def gain(self, fit: ExplicitFit, trial: ExplicitFit) -> Array:
-        return dot(trial.params - fit.params, fit.gradient + trial.gradient) / 2
+    def newton(
+        self, restriction: Restriction, fit: ExplicitFit, move: Array, radius: Array
+    ) -> tuple[Array, Array]:
+        free = restriction.free
+        reduced = transpose(free) @ fit.information @ free
+        ridge = (
+            1e-15 * np.abs(fit.information).max((1, 2), keepdims=True) * identity(free.shape[-1])
+        )
+        left = vecmat(fit.gradient - matvec(fit.information, move), free)
+        step = solve(reduced + ridge, left[..., None])[..., 0]
+        share = np.minimum((radius + 2 * norm(move)) / (norm(step) + 1e-300), 1.0)
+        # A root that Newton's method can only creep towards is a minimum of the norm, not a root.
+        promise = np.where(share > 1e-3, norm(left) * norm(step), np.nan)
+        return move + matvec(free, share[:, None] * step), promise
+
+    def improves(
+        self,
+        restriction: Restriction,
+        fit: ExplicitFit,
+        trial: ExplicitFit,
+        step: Array,
+        arrived: Array,
+    ) -> Array:
+        before, after = (norm(vecmat(one.gradient, restriction.free)) for one in (fit, trial))
+        return after < before + np.where(
+            arrived, 1e-11, 0.3 * norm(matvec(fit.information, step)) + 1e-3
+        )
 
     def whitened(self, member: Array, means: Array, shifts: Array) -> Iterator[tuple[Array, Array]]:
         """Shifts of the means along the axes of each pattern's covariance, and its variances there.
@@ -103,10 +137,10 @@ class GEEProblem(GLMProblem):
                 diagonal = np.arange(pattern.shape[1])
                 covariance[:, diagonal, diagonal] = self.family.variance(mean)
             values, vectors = eigen(covariance)
-            yield (
-                vecmat(shifts[:, pattern[0]], vectors),
-                np.where(values > 0, values / count, np.nan),
-            )
+            along = vecmat(shifts[:, pattern[0]], vectors)
+            along[np.abs(along) < 1e-10 * norm(along)[:, None]] = 0.0
+            # On the way to a variance of 0 the statistic has passed every cut-off.
+            yield along, np.maximum(values, 1e-100) / count
 
     def mean_shifts(self, fit: ExplicitFit) -> Iterator[tuple[Array, Array]]:
         means = self.family.curve.mean(self.rows.predictor(fit.params))

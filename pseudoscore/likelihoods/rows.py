@@ -83,7 +83,7 @@ class RowProblem(SeparableProblem):
     def __init__(self, rows: Rows, size: int, guess: Array | None) -> None:
         self.rows, self.size, self.guess = rows, size, guess
         self.members, self.count = max(len(rows.response), len(rows.weights)), rows.exog.shape[1]
-        self.frugal = self.count * size**2 > 200_000
+        self.frugal = self.symmetric and self.count * size**2 > 200_000
         most = min(max(64, 2 * _BLOCK // self.count), 4096, 4_000_000 // size**2)
         self.batch_size = max(most, 1)
 

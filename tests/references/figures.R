@@ -23,17 +23,18 @@ fit <- glm(bitter ~ temp + contact + factor(judge %% 3), binomial, wine, control
 show("Rao, terms", drop1(fit, test = "Rao")$`Rao score`[-1])
 show("Rao, nested", anova(update(fit, . ~ temp), fit, test = "Rao")$Rao[2])
 set.seed(1)
-joint <- confint(glht(fit), calpha = adjusted_calpha(abseps = 1e-6, maxpts = 1e7, ptol = 1e-5))$confint
+joint <- confint(glht(fit), calpha = adjusted_calpha(abseps = 1e-4, maxpts = 1e6, ptol = 1e-4))$confint
 show("glht", list(attr(joint, "calpha"), t(joint[, -1])))
-show("glht p-values", summary(glht(fit), test = adjusted(abseps = 1e-6, maxpts = 1e7))$test$pvalues)
+show("glht p-values", summary(glht(fit), test = adjusted(abseps = 1e-4, maxpts = 1e6))$test$pvalues)
 
 cancer <- transform(read.csv("pseudoscore/datasets/endometrial.csv"), band = factor(PI %/% 17))
 fit <- lrm(HG ~ NV + EH + band, cancer, penalty = 2, eps = 1e-10)
 show("lrm: estimates, errors, df, chi2", list(coef(fit), sqrt(diag(vcov(fit))), fit$stats[c("d.f.", "Model L.R.")]))
 fit <- lrm(HG ~ PI + EH + band, cancer, x = TRUE, y = TRUE, eps = 1e-10)
 show("lrm: chi2, R2", fit$stats[c("Model L.R.", "R2")])
+fit <- lrm(bitter ~ temp + bottle + judges, transform(wine, judges = factor(judge)), x = TRUE, y = TRUE, eps = 1e-10)
 for (which in c("aic", "aic.c")) {
-  best <- pentrace(fit, seq(0.5, 3, by = 0.005), which = which)
+  best <- pentrace(fit, seq(0.2, 3, by = 0.005), which = which)
   show(paste("pentrace", which), list(best$penalty, best$df))
 }
 for (link in c("logit", "probit", "cloglog")) {
