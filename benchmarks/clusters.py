@@ -4,18 +4,25 @@ import sys
 import warnings
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
-import pandas as pd
 import statsmodels.api as sm
 from joblib import Parallel, delayed
-from scipy.special import expit, ndtri
+from scipy.special import expit, ndtri, stdtrit
 
 import pseudoscore as ps
 
 TRUTH = np.array([-0.5, 0.5, 0.5])
 EFFECTS = "cluster-level", "within-cluster"
-METHODS = "sandwich Wald", "bias-reduced Wald", "score", "pseudo-score"
+METHODS = (
+    "sandwich Wald",
+    "bias-reduced Wald",
+    "score",
+    "score, centred with t",
+    "score with F",
+    "pseudo-score",
+)
 ROWS = 4
 
 
@@ -33,6 +40,21 @@ def _limits(call: Callable[[], np.ndarray]) -> np.ndarray:
         return np.asarray(call())[1:]
     except (ValueError, np.linalg.LinAlgError, AttributeError):
         return np.full((2, 2), np.nan)
+
+
+def _other_forms(results: Any, count: int) -> list[np.ndarray]:
+    """Two rival references for the score statistic. Only whether they cover is found."""
+    tests = _limits(
+        lambda: [
+            [ps.hypothesis_test(results, (row, value)).statistic] * 2
+            for row, value in zip(np.eye(3), TRUTH, strict=True)
+        ]
+    )
+    square = stdtrit(count - 1, 0.025) ** 2
+    return [
+        TRUTH[1:, None] + np.heaviside(tests - cutoff, 0)
+        for cutoff in (count * square / (count - 1 + square), square)
+    ]
 
 
 def clustered(count: int, seed: int) -> list[np.ndarray]:
@@ -54,7 +76,9 @@ def clustered(count: int, seed: int) -> list[np.ndarray]:
     return [
         _limits(lambda: results.conf_int(cov_type="robust")),
         _limits(lambda: results.conf_int()),
-        *(_limits(partial(ps.conf_int, results, method=m)) for m in ("score", "pseudo_score")),
+        _limits(partial(ps.conf_int, results)),
+        *_other_forms(results, count),
+        _limits(partial(ps.conf_int, results, method="pseudo_score")),
     ]
 
 
@@ -70,7 +94,8 @@ def surveyed(seed: int) -> list[np.ndarray]:
         _limits(partial(ps.conf_int, results, method=m, design=design))
         for m in ("wald", "score", "pseudo_score")
     )
-    return [wald, np.nan * wald, score, pseudo]
+    absent = np.nan * wald
+    return [wald, absent, absent, score, absent, pseudo]
 
 
 def _quietly(draw: Callable[[int], list[np.ndarray]], seed: int) -> list[np.ndarray]:
@@ -79,32 +104,31 @@ def _quietly(draw: Callable[[int], list[np.ndarray]], seed: int) -> list[np.ndar
         return draw(seed)
 
 
+def _cell(low: np.ndarray, high: np.ndarray, truth: float) -> str:
+    """Coverage among the samples that have an interval, and its median length."""
+    if not (given := ~np.isnan(high - low)).any():
+        return ""
+    text = f"{100 * ((low <= truth) & (truth <= high))[given].mean():.1f}"
+    if length := np.median((high - low)[given]):
+        text += f" ({length:.2f})"
+    for name, share in (("infinite", np.isinf(high - low).mean()), ("none", 1 - given.mean())):
+        text += f", {100 * share:.0f}% {name}" if share >= 0.005 else ""
+    return text
+
+
 def main(reps: int) -> None:
-    """Each cell is coverage among the samples with an interval, and the median length."""
-    print(f"| design | effect | {' | '.join(METHODS)} |\n" + "| --- " * 6 + "|")
+    print(f"| design | effect | {' | '.join(METHODS)} |\n" + "| --- " * 8 + "|")
     designs = {f"{count} clusters": partial(clustered, count) for count in (10, 20, 50)}
     for name, draw in (designs | {"survey, 20 PSUs": surveyed}).items():
         limits = np.array(
             Parallel(n_jobs=-1)(delayed(_quietly)(draw, seed) for seed in range(reps))
         )
         for column, effect in enumerate(EFFECTS):
-            cells = []
-            for low, high in limits[:, :, column].transpose(1, 2, 0):
-                given, truth = ~(np.isnan(low) | np.isnan(high)), TRUTH[1 + column]
-                covered = pd.Series((low <= truth) & (truth <= high))[given].mean()
-                text = (
-                    f"{100 * covered:.1f} ({pd.Series(high - low).median():.2f})"
-                    if given.any()
-                    else ""
-                )
-                endless = np.isinf(high - low).mean()
-                text += f", {100 * endless:.0f}% infinite" if endless >= 0.005 else ""
-                cells.append(
-                    text
-                    + (f", {100 * (~given).mean():.1f}% none" if text and not given.all() else "")
-                )
+            cells = [
+                _cell(*pair, TRUTH[1 + column]) for pair in limits[:, :, column].transpose(1, 2, 0)
+            ]
             print(f"| {name} | {effect} | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 2000)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 1000)

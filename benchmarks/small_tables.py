@@ -8,10 +8,11 @@ from joblib import Parallel, delayed
 from tests.references import proportions
 
 
-def main() -> int:
+def main(wanted: list[str]) -> int:
+    """For the named methods, or for all."""
     sizes, total = list(combinations_with_replacement(range(1, 16), 2)), 0
     for compare in proportions.COMPARES:
-        for method in proportions.methods(compare):
+        for method in (m for m in proportions.methods(compare) if m in wanted or not wanted):
             found = Parallel(n_jobs=-1)(
                 delayed(proportions.faults)(compare, method, *n) for n in sizes
             )
@@ -22,4 +23,4 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(sys.argv[1:]))

@@ -7,8 +7,10 @@ from typing import Any
 import pseudoscore as ps
 from tests.references import slsqp
 
+from .coverage import study
 from .measure import Row, check_same, faster, side_by_side
 
+_TABLES = 10_000
 TABLE = ps.datasets.gss().to_numpy()
 # The baseline is given a tight bracket, about three standard errors.
 MODELS = [
@@ -32,3 +34,8 @@ def rows() -> Iterator[Row]:
         ours, theirs = side_by_side(package, baseline)
         work = f"fit and one pseudo-score interval, 3×3 `{model.__name__}`"
         yield faster(work, "SLSQP inside `brentq`", ours, theirs, required)
+
+    baseline = partial(slsqp.interval, TABLE, *MODELS[0][1:3])
+    ours, theirs = side_by_side(partial(study, 3, 20, 0.5, 0.5, _TABLES), baseline)
+    work = "one simulated 3×3 table of 20 subjects, five methods"
+    yield faster(work, "that baseline's marginal interval", ours / _TABLES, theirs, 500)

@@ -125,7 +125,7 @@ def _moved(analysis: Analysis) -> bool:
     problem = analysis.problem.plain
     assert isinstance(problem, SeparableProblem) and problem.guess is not None
     change = problem.full.params[0] - problem.guess
-    if not problem.full.converged[0] or not change.any():
+    if not problem.full.converged[0] or change @ problem.full.information[0] @ change < 1e-8:
         return False
     contrasts = analysis.basis[analysis.estimable(np.eye(len(analysis.names)))]
     member = np.zeros(len(contrasts), int)

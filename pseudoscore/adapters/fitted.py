@@ -23,7 +23,8 @@ def vector(model: Any, name: str) -> Array | None:
     values = getattr(model, name, None)
     if values is None:
         return None
-    return np.broadcast_to(np.asarray(values, float).squeeze(), len(model.endog))
+    values = np.asarray(values, float).ravel()
+    return values.repeat(len(model.endog)) if len(values) == 1 else values
 
 
 def total_offset(model: Any) -> Array | None:

@@ -78,6 +78,8 @@ def _patterns(fitted: Fitted, data: glm.Data, cluster: Array) -> list[Array]:
 def analyse(fitted: Fitted) -> Analysis:
     model, results, scale = fitted.model, fitted.results, float(fitted.results.scale)
     weights, ones = vector(model, "weights"), np.ones(len(model.endog))
+    if not np.isfinite(fitted.params).all():
+        raise ValueError("The GEE fit has failed: its estimates are NaN. Refit under independence.")
     if weights is not None and not (weights > 0).all():
         raise ValueError("The GEE has negative or zero weights. Correct them, or drop those rows.")
     data = replace(

@@ -1,6 +1,5 @@
 """GLM, Logit, Probit, Poisson, the geometric model, OLS and WLS."""
 
-import copy
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -20,6 +19,7 @@ from ..exact.conditioning import Counts
 from ..exceptions import DataWarning, warn
 from ..likelihoods import curves, families
 from ..likelihoods.glm import GLMProblem
+from ..likelihoods.logistic import LogisticProblem
 from ..likelihoods.rows import Rows
 from ..likelihoods.scaling import Scaling, find_scaling
 from ..simulation.regressions import glm_replicates, picked, row_replicates, unfolded
@@ -130,7 +130,7 @@ def build(
     data: Data,
     exog: Array,
     guess: Array | None,
-    kind: type[GLMProblem] = GLMProblem,
+    kind: type[GLMProblem] | None = None,
     ridge: Array | None = None,
 ) -> tuple[GLMProblem, Scaling]:
     """The problem for the rows that have weight. A `ridge` makes up for aliased columns."""
@@ -144,7 +144,8 @@ def build(
     mean = weights @ response / weights.sum()
     if family.positive and not 0 < mean < family.highest:
         mean += np.copysign(0.5 / (1 + weights.sum()), 0.5 - mean)
-    typical = np.nan_to_num(np.asarray(copy.copy(data.link)(np.array([mean])), float))
+    typical = np.asarray(data.link(np.array([mean])), float)
+    typical = typical if np.isfinite(typical[0]) else np.zeros(1)
     scaling = find_scaling(
         exog if ridge is None else np.r_[exog, ridge / np.sqrt(1 + weights.mean())]
     )
@@ -153,6 +154,9 @@ def build(
     offset = None if data.offset is None else data.offset[keep]
     rows = Rows(scaling.apply(exog), offset, response[None], weights[None])
     guess = None if guess is None else scaling.inverse @ guess
+    kind = kind or (
+        LogisticProblem if isinstance(family, families.LogisticBinomial) else GLMProblem
+    )
     return kind(rows, family, float(typical[0]), guess), scaling
 
 
@@ -216,11 +220,11 @@ def analyse(fitted: Fitted) -> Analysis:
         )
 
     analysis = describe(fitted, data, problem, scaling, facts)
-    if data.family.canonical and scale == 1:
-        counts = partial(_whole_counts, fitted, data)
-        analysis = replace(analysis, methods=analysis.methods + CONDITIONAL_METHODS, counts=counts)
+    exact = data.family.canonical and scale == 1
     return replace(
         analysis,
+        methods=analysis.methods + CONDITIONAL_METHODS * exact,
+        counts=partial(_whole_counts, fitted, data) if exact else None,
         reported=None if rescaled else fitted.reported(),
         replicates=replicates,
         likelihood=partial(_likelihood, fitted, data, problem, rule is not None),
@@ -263,7 +267,7 @@ def _resampled(fitted: Fitted, data: Data, problem: GLMProblem) -> tuple[Problem
     whole = data.family.highest == 1 and np.allclose(counts, np.rint(counts), 0, 1e-8)
     if not whole or not np.array_equal(trials, problem.rows.weights[0]):
         return problem, _units(fitted, data).independent()
-    response, rows = np.nonzero(np.rint(counts))
+    rows, response = np.nonzero(np.rint(counts).T)
     counts = np.rint(counts[response, rows])
     return picked(problem, rows, response * 1.0, counts), Units.of_slots(counts).independent()
 
@@ -311,7 +315,7 @@ def describe(
         units=partial(_units, fitted, data),
         resampled=partial(_resampled, fitted, data, problem),
         structure=lambda: fitted.structure(
-            f"{type(problem).__name__.removesuffix('Problem')}, {data.title}",
+            f"{data.title}{', GEE' * (not problem.symmetric)}",
             [fitted.exog],
             data.weights,
             data.offset,

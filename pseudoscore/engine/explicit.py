@@ -40,6 +40,7 @@ class ExplicitProblem(Problem[ExplicitFit]):
     # Whether `advance` should spare the information, and update the full fit's instead.
     frugal = False
     symmetric = True  # which the information of an estimating equation is not
+    concave = False  # which spares the check for a saddle
     floored: int | None = None  # a coordinate that cannot be negative, but can be 0
 
     @abstractmethod
@@ -128,12 +129,12 @@ class ExplicitProblem(Problem[ExplicitFit]):
     def advance(self, restriction: Restriction, start: ExplicitFit) -> ExplicitFit:
         free, shortfall = restriction.free, restriction.shortfall(start.params)
         slope = vecmat(start.gradient - matvec(start.information, shortfall), free)
-        reduced = (definite_inverse if self.symmetric else inverse)(
-            transpose(free) @ start.information @ free
-        )
+        invert = definite_inverse if self.symmetric and not self.concave else inverse
+        reduced = invert(transpose(free) @ start.information @ free)
         step = shortfall + matvec(free, matvec(reduced, slope))
         member, params = start.member, start.params + step
         if self.frugal:
+            params.flags.writeable = False  # which lets a model keep what it works out from them
             loglike, gradient = self.slope(member, params)
             information = _updated(start.information, step, start.gradient - gradient)
         else:
@@ -217,7 +218,6 @@ def scoring_step(gradient: Array, information: Array, matrix: Array) -> tuple[Ar
 
 def solve_rows(information: Array, matrix: Array) -> Array:
     """R I^-1, with directions that have lost all their information held still."""
-    scale = 1 / np.sqrt(np.abs(information.diagonal(0, 1, 2)) + 1e-200)
-    balanced = information * scale[:, None, :] * scale[:, :, None]
-    balanced += 1e-15 * identity(scale.shape[1])
-    return transpose(solve(balanced, transpose(matrix * scale[:, None, :]))) * scale[:, None, :]
+    scale = (np.abs(information.diagonal(0, 1, 2))[:, None] + 1e-200) ** -0.5
+    balanced = information * scale * transpose(scale) + 1e-15 * identity(scale.shape[2])
+    return transpose(solve(balanced, transpose(matrix * scale))) * scale

@@ -36,12 +36,12 @@ def _stack_first(matrices: Array, like: Array) -> Array:
 
 def inverse(matrices: Array) -> Array:
     """Inverses, with NaN for a singular member."""
-    size = matrices.shape[-1]
-    return (
-        1 / matrices
-        if size <= 1
-        else solve(matrices, np.broadcast_to(identity(size), matrices.shape))
-    )
+    if (size := matrices.shape[-1]) <= 1:
+        return 1 / matrices
+    try:
+        return np.linalg.inv(matrices)
+    except np.linalg.LinAlgError:
+        return solve(matrices, np.broadcast_to(identity(size), matrices.shape))
 
 
 def solve(matrices: Array, sides: Array) -> Array:
@@ -59,15 +59,23 @@ def orthogonalise(matrices: Array, complete: bool = False) -> tuple[Array, Array
     rows, columns = matrices.shape[-2:]
     if columns == 0 and not complete:
         return matrices, matrices[..., :0, :]
-    if columns == 1 and not complete:
+    if columns == 1:
         scale = (transpose(matrices) @ matrices) ** -0.5
-        return matrices * scale, scale
+        return _reflect(matrices, scale) if complete else (matrices * scale, scale)
     if _count(matrices) <= _FEW and columns:
         return _by_lapack(matrices, rows if complete else columns)
     if _entrywise(matrices) and not complete and rows <= 8 * _TINY:
         return _by_gram_schmidt(matrices)
     basis, triangle = np.linalg.qr(matrices, "complete" if complete else "reduced")
     return basis, inverse(triangle[..., :columns, :])
+
+
+def _reflect(columns: Array, scale: Array) -> tuple[Array, Array]:
+    """Householder's reflection of the first axis onto each column, whose length is 1 / scale."""
+    scale = np.copysign(scale, -columns[..., :1, :])
+    unit = identity(columns.shape[-2])
+    normal = unit[:, :1] - columns * scale
+    return unit - normal * (transpose(normal) / normal[..., :1, :]), scale
 
 
 def _by_lapack(matrices: Array, width: int) -> tuple[Array, Array]:

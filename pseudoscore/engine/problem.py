@@ -107,6 +107,8 @@ class Problem(ABC, Generic[F]):
     # Whether a restricted fit can fail to exist. A value that has none cannot be rejected.
     folds: bool = False
     sensitivity: float = 0.1  # how far a limit can move for each unit of a fit's `error`
+    nearly_quadratic: bool = False  # whether a first step's `error` bounds that as well
+    stays_in_model: bool = True  # whether every step does, or only a converged fit
     batch_size: int = 4096  # how many fits to hold at once
 
     @abstractmethod

@@ -6,58 +6,85 @@ while the square root of the statistic stays close to a straight line, so that t
 the first one. Everything else is left to `walking`.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from .linalg import Array
-from .problem import Problem
+from .problem import Batch, Problem
 from .progress import tick
 from .search import Ends, Rays, Status, moved_to
 from .statistics import Statistic, likelihood_ratio
 
 _PASSES = 14
-_TOLERANCE = 3e-7  # in standard errors
+_TOLERANCE = 1.5e-7  # in standard errors; the estimate of the error can be a few times too small
 _ROUGH = 0.3  # a fit this far from its maximum says nothing of the statistic
 _BEND = np.log(1.8)  # how far the limit may lie from Wald's, as a log ratio of distances
 
 
 def shoot(problem: Problem, statistic: Statistic, rays: Rays, standard_error: Array) -> Ends:
-    ends = Ends.failed(len(rays))
-    index = np.arange(len(rays))
+    ends, index = Ends.failed(len(rays)), np.arange(len(rays))
     restriction, fit = rays.restriction(), problem.full.take(rays.member)
     origin, target, wald = rays.origin, rays.target, rays.target * standard_error
-    # The logs of the distance over Wald's, and of the root over its target: slope near 1.
-    position = np.zeros(len(rays))
-    last_position = last_miss = slope = np.full(len(rays), np.nan)
-    for _ in range(_PASSES):
+    position, last = np.zeros(len(rays)), None
+    # Within the model the likelihood is level at its maximum, so an error there counts squared.
+    # Off the model it is steep, the more so the worse the model fits.
+    level = statistic is likelihood_ratio and problem.stays_in_model
+    sensitivity = 10.0 if statistic is likelihood_ratio else problem.sensitivity
+    for number in range(_PASSES):
         restriction = moved_to(restriction, origin + wald * np.exp(position))
         fit = problem.advance(restriction, fit)
-        sound = fit.error < _ROUGH
-        if not (sound | np.isnan(fit.error)).any():
+        rough = fit.error >= _ROUGH
+        if rough.all():
             continue
+        if number == 0 and problem.nearly_quadratic:
+            # The first step's error shows how far the likelihood is from a quadratic, on which
+            # no statistic would notice an error in the nuisance parameters.
+            sensitivity = min(sensitivity, 5 * fit.error.max() + 1e-2)
+        noise = fit.error / target * (fit.error / target if level else sensitivity)
         miss = np.log(statistic(problem, restriction, fit) / target**2) / 2
-        secant = (miss - last_miss) / (position - last_position)
-        # Without a secant, take the root to be a parabola through the estimate.
-        guess = np.where(np.isnan(slope), (1 + miss - position).clip(0.7, 1.5), slope)
-        slope = np.where(np.abs(secant - guess) < 0.3, secant, guess)
-        doubt = np.where(slope == guess, 0.3, np.abs(slope - guess) + 0.005)
-        last_position, last_miss = position, np.where(sound, miss, np.nan)
-        position = np.where(sound, position - miss / slope, position)
-        slope = np.where(sound, slope, np.nan)
-        going = (np.abs(position) < _BEND) & ~np.isnan(fit.error) & ~(slope < 0.35)
-        # The likelihood is level at the restricted maximum, so an error there counts squared.
-        effect = fit.error / target if statistic is likelihood_ratio else problem.sensitivity
-        error = np.abs(miss) * target * doubt + fit.error * effect
-        done = going & (error < _TOLERANCE)
+        last = _shot(position, np.where(rough, np.nan, miss), noise, last)
+        position = np.where(rough, position, position - miss / last.slope)
+        going = (np.abs(position) < _BEND) & (noise >= 0) & (rough | (last.slope > 0.35))
+        done = going & ((np.abs(miss) * last.doubt + noise) * target < _TOLERANCE * last.slope)
         going &= ~done
-        tick(done.sum())
         if going.all():
             continue
+        tick(done.sum())
         ends.record(index[done], (origin + wald * np.exp(position))[done], Status.FOUND)
         if not going.any():
             break
-        restriction, fit = restriction.take(going), fit.take(going)
-        state = index, origin, target, wald, position, last_position, last_miss, slope
-        index, origin, target, wald, position, last_position, last_miss, slope = (
-            part[going] for part in state
-        )
+        restriction, fit, last = restriction.take(going), fit.take(going), last.take(going)
+        state = index, origin, target, wald, position
+        index, origin, target, wald, position = (part[going] for part in state)
     return ends
+
+
+@dataclass(frozen=True)
+class _Shot(Batch):
+    """The logs of the distance over Wald's and of the root over its target: a slope near 1."""
+
+    position: Array
+    miss: Array  # NaN if the fit was too rough
+    noise: Array  # the error in `miss`
+    slope: Array
+    doubt: Array  # the error in `slope`
+
+
+def _shot(position: Array, miss: Array, noise: Array, last: _Shot | None) -> _Shot:
+    """The slope comes from a secant or, where that is less sure, from the slope so far."""
+    if last is None or np.isnan(last.slope).any():
+        bend = miss - position  # which is 0 on a line, and gives the slope of a parabola
+        slope, doubt = (1 + bend).clip(0.7, 1.5), np.minimum(3 * np.abs(bend) + 0.03, 0.3)
+        if last is None:
+            return _Shot(position, miss, noise, slope, doubt)
+        slope, doubt = np.where(np.isnan(last.slope), (slope, doubt), (last.slope, last.doubt))
+    else:
+        slope, doubt = last.slope, last.doubt
+    moved = position - last.position
+    secant, moved = (miss - last.miss) / moved, np.abs(moved)
+    blur = (noise + last.noise) / moved + moved * (np.abs(secant - 1) + 0.1)
+    change = np.abs(secant - slope)
+    surer = (blur < np.maximum(doubt, change / 2)) & (secant > 0.1) & (secant < 2.7)
+    doubt = np.where(surer, blur + 1e-3, np.fmax(doubt, change - blur))
+    return _Shot(position, miss, noise, np.where(surer, secant, slope + 0 * miss), doubt)

@@ -17,6 +17,8 @@ _WORKING_NUMBERS = 1_000_000  # in the largest array of one batch
 class TableProblem(Problem[TableFit]):
     """Counts (members, strata, cells) that share one model."""
 
+    stays_in_model = False
+
     def __init__(
         self,
         model: TableModel,

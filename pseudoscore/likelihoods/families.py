@@ -71,8 +71,8 @@ class LogisticBinomial(Binomial):
     canonical = True
 
     def terms(self, linear: Array, response: Array, curved: bool) -> Terms:
-        odds = np.copysign(linear, -1.0)
-        np.exp(odds, out=odds)
+        odds = np.abs(linear)
+        np.exp(np.negative(odds, out=odds), out=odds)
         slope = response - ~np.signbit(linear)
         loglike = slope * linear
         loglike -= np.log1p(odds)
@@ -83,8 +83,11 @@ class LogisticBinomial(Binomial):
         return loglike, slope, curvature
 
     def fisher(self, linear: Array) -> Array:
-        odds = np.exp(np.copysign(linear, -1.0))
-        return odds / (1 + odds) ** 2
+        odds = np.abs(linear)
+        np.exp(np.negative(odds, out=odds), out=odds)
+        total = odds + 1
+        total *= total
+        return np.divide(odds, total, out=odds)
 
 
 class Quasi(Family):

@@ -24,10 +24,15 @@ class GLMProblem(RowProblem):
         super().__init__(rows, len(rows.exog), guess)
         self.family, self.typical = family, typical
         self.span = family.curve.span(family.highest) if family.positive else (-np.inf, np.inf)
-        self.bounded = bool(np.isfinite(self.span).any())
-        middle = np.atleast_1d(family.curve.mean(np.array([typical])))
-        signal = rows.weights[0].sum() * middle**2 / family.variance(middle)
-        self.noise = float(np.fmin(1e-15 * signal[0], 1e-6))
+        self.bounded = self.span != (-np.inf, np.inf)
+        self.concave = family.canonical
+        self.nearly_quadratic = family.canonical and self.frugal
+
+    @cached_property
+    def noise(self) -> float:  # type: ignore[override]
+        middle = self.family.curve.mean(np.array([self.typical]))
+        signal = self.rows.weights[0].sum() * middle**2 / self.family.variance(middle)
+        return float(np.fmin(1e-15 * signal[0], 1e-6))
 
     @cached_property
     def domain(self) -> Domain:  # type: ignore[override]

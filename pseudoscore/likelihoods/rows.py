@@ -121,7 +121,7 @@ class RowProblem(SeparableProblem):
         return other
 
     def blocks(self, member: Array) -> Iterator[tuple[slice, Rows]]:
-        length = max(200, _BLOCK // (max(len(member), self.size // 2) * self.breadth))
+        length = max(200, _BLOCK // (max(len(member), self.size) * self.breadth))
         for start in range(0, self.count, length):
             span = slice(start, start + length)
             yield span, self.rows.block(span, member)

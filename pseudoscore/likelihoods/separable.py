@@ -26,13 +26,14 @@ class SeparableProblem(ExplicitProblem):
 
     def maximise(self) -> ExplicitFit:
         member = np.arange(self.members)
-        return ExplicitFit.join([self._maximise(member[part]) for part in self.chunks(len(member))])
+        parts = [self._maximise(member[part]) for part in self.chunks(len(member))]
+        return parts[0] if len(parts) == 1 else ExplicitFit.join(parts)
 
     def _maximise(self, member: Array) -> ExplicitFit:
         """Climb from the guess; where that is far off or flat, from the neutral start as well."""
-        free = Restriction.none(len(member), self.size)
         if self.guess is None:
-            return self.refit(free, self.fit_at(member, self.start()[member]))
+            start = self.fit_at(member, self.start()[member])
+            return self.refit(Restriction.none(len(member), self.size), start)
         fit = self.fit_at(member, self.guess[None].repeat(len(member), 0))
         covariance = definite_inverse(fit.information)
         promise = dot(fit.gradient, matvec(covariance, fit.gradient))
@@ -40,6 +41,7 @@ class SeparableProblem(ExplicitProblem):
         if (near & (promise < 1e-17)).all():
             fit.converged[:], fit.error[:] = True, np.sqrt(promise)
             return fit
+        free = Restriction.none(len(member), self.size)
         fit = self.refit(free, fit)
         if len(again := np.flatnonzero(~(near & fit.converged))):
             start = self.fit_at(member[again], self.start()[member[again]])
@@ -68,6 +70,8 @@ class SeparableProblem(ExplicitProblem):
 
     def regular(self, member: Array, contrast: Array) -> Array:
         result = ~self.suspect[member]
+        if result.all():
+            return result
         for i in np.flatnonzero(~result):
             if (cone := self.cone(member[i])) is None:
                 return super().regular(member, contrast)

@@ -1,0 +1,71 @@
+"""Logistic regression, in which exponentials and logs take most of the time and so are spared."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..engine.explicit import ExplicitFit
+from ..engine.linalg import Array
+from .glm import GLMProblem
+from .rows import Rows
+
+_KEPT = 1_000_000  # odds to keep from a step, for the statistic that follows it
+
+
+def _weighted_logs(values: Array, weights: Array) -> Array:
+    """log(values) @ weights. With equal weights, eight values at a time share one log."""
+    whole = values.shape[1] // 8 * 8 if weights.min() == weights.max() else 0
+    products = values[:, :whole].reshape(len(values), 8, -1).prod(1)
+    return np.log(products).sum(1) * weights[0] + np.log(values[:, whole:]) @ weights[whole:]
+
+
+class LogisticProblem(GLMProblem):
+    _last: tuple[Array, list[tuple[slice, Rows, Array]]] | None = None
+
+    def _odds(self, member: Array, params: Array) -> Iterator[tuple[slice, Rows, Array]]:
+        if self._last is not None and self._last[0] is params:
+            yield from self._last[1]
+            return
+        kept, self._last = [], None
+        for span, rows in self.blocks(member):
+            odds = rows.predictor(params)
+            if self.suspect.any():
+                odds.clip(-300, 300, out=odds)
+            yield span, rows, np.exp(odds, out=odds)
+            if len(params) * self.count <= _KEPT:
+                kept.append((span, rows, odds))
+        # Only an array that cannot change is known by its identity.
+        if kept and params.flags.owndata and not params.flags.writeable:
+            self._last = params, kept
+
+    def slope(self, member: Array, params: Array) -> tuple[Array, Array]:
+        """Less exact in the far tails than `evaluate`, and NaN where the odds overflow."""
+        if self.members > 1 or self.suspect[0]:
+            return super().slope(member, params)
+        loglike, gradient = np.zeros(len(params)), np.zeros(params.shape)
+        for _, rows, odds in self._odds(member, params):
+            weights, total = rows.weights[0], odds + 1
+            weighted, hits = rows.exog * weights, rows.response[0]
+            loglike += params @ (weighted @ hits) - _weighted_logs(total, weights)
+            loglike += 0.0 if rows.offset is None else rows.offset @ (hits * weights)
+            gradient += np.reciprocal(total, out=total) @ weighted.T + weighted @ (hits - 1)
+        return loglike + 0 * loglike, gradient
+
+    def score_information(self, fit: ExplicitFit) -> Array:
+        if not self.frugal or fit.converged.all() or self.suspect.any():
+            return super().score_information(fit)
+        total = np.zeros_like(fit.information)
+        for _, rows, odds in self._odds(fit.member, fit.params):
+            work = odds + 1
+            work *= work
+            np.divide(odds, work, out=work)
+            total += rows.grams(np.multiply(work, rows.weights, out=work))
+        return total
+
+    def mean_shifts(self, fit: ExplicitFit) -> Iterator[tuple[Array, Array]]:
+        """(p - p0)^2 / (p0 q0) is (p - q odds0)^2 / odds0."""
+        for span, rows, odds in self._odds(fit.member, fit.params):
+            full = self.full_block(fit.member, span) * np.sqrt(rows.weights)[:, None]
+            shift = odds * full[:, 1]
+            shift -= full[:, 0]
+            yield shift, odds
