@@ -48,10 +48,14 @@ def timed(work: Callable[[], Any], budget: float = 1.5) -> tuple[float, Any]:
     return min(times), result
 
 
-def side_by_side(ours: Callable[[], Any], theirs: Callable[[], Any]) -> tuple[float, float]:
-    """Their least times, taken in turns so that both meet the same load on the machine."""
-    rounds = [(timed(ours, 0.15)[0], timed(theirs, 0.15)[0]) for _ in range(5)]
-    return min(one for one, _ in rounds), min(other for _, other in rounds)
+def side_by_side(
+    ours: Callable[[], Any], theirs: Callable[[], Any], budget: float = 3.0
+) -> tuple[float, float]:
+    """Their times in the round with the median ratio; turns give both the same machine load."""
+    rounds, start = [], time.perf_counter()
+    while len(rounds) < 3 or time.perf_counter() - start < budget:
+        rounds.append((timed(ours, 0.02)[0], timed(theirs, 0.02)[0]))
+    return sorted(rounds, key=lambda pair: pair[0] / pair[1])[len(rounds) // 2]
 
 
 def peak_memory(work: Callable[[], Any]) -> float:
@@ -83,7 +87,7 @@ def growth(work: str, unit: str, few: Callable[[], Any], many: Callable[[], Any]
     beside, small, large = f"a tenth of the {unit}", peak_memory(few), peak_memory(many)
     detail = f"{large / 1e6:.3g} MB, {small / 1e6:.3g} MB"
     return [
-        share(work, beside, timed(many)[0], timed(few)[0], 15),
+        share(work, beside, *side_by_side(many, few), 15),
         Row("their memory", beside, large / small, 15, False, detail),
     ]
 

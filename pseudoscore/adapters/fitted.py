@@ -38,11 +38,11 @@ class Fitted:
     given: Any  # as the user passed them, perhaps wrapped
     exog_extra: Any = None  # further covariates, whose coefficients start at 0
 
-    @property
+    @cached_property
     def results(self) -> Any:
         return vars(self.given).get("_results", self.given)
 
-    @property
+    @cached_property
     def model(self) -> Any:
         return self.results.model
 

@@ -15,6 +15,7 @@ from .linalg import Array, dot, identity, matvec, norm, transpose, vecmat
 from .problem import Fit, Problem, Restriction
 
 _APPROACH = 40  # steps in which to reach the restriction
+_CROWD = 30  # in a batch this large, eigenvectors cost more than a check that they are needed
 
 
 @dataclass(frozen=True)
@@ -181,6 +182,23 @@ class ExplicitProblem(Problem[ExplicitFit]):
 
 
 def _newton(
+    free: Array, gradient: Array, information: Array, move: Array, radius: Array
+) -> tuple[Array, Array]:
+    """The plain step where it is safe, and elsewhere one that is guarded axis by axis."""
+    if len(free) < _CROWD:
+        return _guarded(free, gradient, information, move, radius)
+    slope = vecmat(gradient - matvec(information, move), free)
+    covariance = definite_inverse(transpose(free) @ information @ free)
+    free_step = matvec(covariance, slope)
+    step, promise = move + matvec(free, free_step), dot(slope, free_step)
+    condition = np.einsum("bii", covariance) * np.abs(np.einsum("bii", information))
+    if (risky := ~((condition < 1e7) & (norm(free_step) < radius))).any():
+        parts = free, gradient, information, move, radius
+        step[risky], promise[risky] = _guarded(*(part[risky] for part in parts))
+    return step, promise
+
+
+def _guarded(
     free: Array, gradient: Array, information: Array, move: Array, radius: Array
 ) -> tuple[Array, Array]:
     values, vectors = eigen(transpose(free) @ information @ free)

@@ -5,6 +5,7 @@ handful of matrices, and they call LAPACK once a matrix for thousands of tiny on
 matrices go straight to LAPACK, and many tiny ones are worked on all at once, entry by entry.
 """
 
+from functools import lru_cache
 from math import prod
 
 import numpy as np
@@ -84,11 +85,18 @@ def _by_lapack(matrices: Array, width: int) -> tuple[Array, Array]:
     bases, inverses = np.zeros((len(flat), rows, width)), np.empty((len(flat), columns, columns))
     for i, matrix in enumerate(flat):
         packed, scalars, _, _ = lapack.dgeqrf(matrix)
-        solution, singular = lapack.dtrtrs(packed[:columns], identity(columns))
+        # Not dtrtrs, for which OpenBLAS wakes its threads however small the matrix.
+        solution, singular = lapack.dtrtri(packed[:columns])
         inverses[i] = np.nan if singular else solution
         bases[i, :, :columns] = packed
         bases[i] = lapack.dorgqr(bases[i], scalars)[0]
+    inverses *= _upper(columns)
     return bases.reshape(*stack, rows, width), inverses.reshape(*stack, columns, columns)
+
+
+@lru_cache(maxsize=32)
+def _upper(size: int) -> Array:
+    return np.tri(size).T
 
 
 def _by_gram_schmidt(matrices: Array) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ from .lagrange import TableModel, frame_at, whitened_design
 from .linalg import Array, matvec, norm, quiet, transpose, vecmat
 from .problem import FittedValues, Problem, Restriction
 
-_WORKING_NUMBERS = 1_000_000  # in the largest array of one batch
+_WORKING_NUMBERS = 200_000  # in the largest array of one batch, which then stays in the cache
 
 
 class TableProblem(Problem[TableFit]):

@@ -59,7 +59,12 @@ class GEEProblem(GLMProblem):
     def _products(self, rows: Rows, left: Array, right: Array) -> Array:
         """X' diag(left) precision diag(right) X, for each member."""
         pairs = zip(*np.broadcast_arrays(left, right), strict=True)
-        return np.array([self.precision.times(rows.exog * a) @ (rows.exog * b).T for a, b in pairs])
+        pooled, products = np.empty(rows.exog.shape), []
+        for before, after in pairs:
+            for column, out in zip(rows.exog, pooled, strict=True):
+                np.multiply(self.precision.times(column * before), after, out=out)
+            products.append(pooled @ rows.exog.T)
+        return np.array(products)
 
     def _sums(self, rows: Rows, params: Array, curved: bool) -> tuple[Array, ...]:
         linear, slope, residuals = self._terms(rows, params)

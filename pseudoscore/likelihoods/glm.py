@@ -19,14 +19,17 @@ _BARRIER = 10.0 ** -np.linspace(1.5, 7.5, 7)
 
 
 class GLMProblem(RowProblem):
+    bent = False  # by a penalty that need not be concave
+
     def __init__(self, rows: Rows, family: Family, typical: float, guess: Array | None) -> None:
         """`typical` is the predictor at the responses' mean."""
         super().__init__(rows, len(rows.exog), guess)
         self.family, self.typical = family, typical
         self.span = family.curve.span(family.highest) if family.positive else (-np.inf, np.inf)
         self.bounded = self.span != (-np.inf, np.inf)
-        self.concave = family.canonical
-        self.nearly_quadratic = family.canonical and self.frugal
+        self.concave = family.canonical and self.symmetric and not self.bent
+        self.nearly_quadratic = self.concave and self.frugal
+        self.sensitivity = 0.1 if self.concave else 0.5
 
     @cached_property
     def noise(self) -> float:  # type: ignore[override]

@@ -38,6 +38,8 @@ class RidgeProblem(GLMProblem):
 class FirthProblem(GLMProblem):
     """The penalty is half the log determinant of the expected information: Jeffreys' prior."""
 
+    bent = True
+
     def _weight_slopes(self, linear: Array) -> tuple[Array, Array, Array]:
         """The expected weight of each row, and its first two derivatives."""
         weight = self.family.fisher(linear)

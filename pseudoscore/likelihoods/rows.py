@@ -50,12 +50,18 @@ class Rows:
         size, count = self.exog.shape
         if 2 * weights.size <= count * size:
             return (self.exog * weights[..., None, :]) @ self.exog.T
+        packed = weights.reshape(-1, count) @ self._products.T
+        return packed.take(_unpacking(size), 1).reshape(*weights.shape[:-1], size, size)
+
+    @cached_property
+    def _products(self) -> Array:
+        """Of each pair of columns."""
+        size, count = self.exog.shape
         products = np.empty((size * (size + 1) // 2, count))
         for i, column in enumerate(self.exog):
             start = i * (i + 1) // 2
             np.multiply(self.exog[: i + 1], column, out=products[start : start + i + 1])
-        packed = weights.reshape(-1, count) @ products.T
-        return packed[:, _unpacking(size)].reshape(*weights.shape[:-1], size, size)
+        return products
 
 
 @lru_cache(maxsize=16)
@@ -122,6 +128,9 @@ class RowProblem(SeparableProblem):
 
     def blocks(self, member: Array) -> Iterator[tuple[slice, Rows]]:
         length = max(200, _BLOCK // (max(len(member), self.size) * self.breadth))
+        if self.members == 1 and self.count <= length and not self.frugal:
+            yield slice(None), self.rows  # which keeps its products from pass to pass
+            return
         for start in range(0, self.count, length):
             span = slice(start, start + length)
             yield span, self.rows.block(span, member)
