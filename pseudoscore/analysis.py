@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -88,7 +89,15 @@ def as_labelled(values: Array, labels: list[Any], whole: bool) -> Any:
 
 
 def as_index(labels: list[Any]) -> pd.Index:
+    if len(labels) < 100 and all(type(label) is str for label in labels):
+        return _named(*labels).copy(deep=True)
     return pd.Index(labels, tupleize_cols=all(isinstance(label, tuple) for label in labels))
+
+
+@lru_cache(maxsize=16)
+def _named(*names: str) -> pd.Index:
+    """pandas takes as long to infer that these are strings as a small refit takes."""
+    return pd.Index(names)
 
 
 @dataclass(frozen=True)

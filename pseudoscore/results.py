@@ -10,7 +10,7 @@ from scipy import special
 from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.iolib.summary import Summary
 
-from .analysis import Analysis
+from .analysis import Analysis, as_index
 from .engine.linalg import Array
 from .exceptions import BoundaryWarning, warn
 from .inference import comparisons, coverage, curves, hypotheses, intervals, predictions, summaries
@@ -38,7 +38,8 @@ class Results(LikelihoodModelResults, ABC):
         loading[~np.isfinite(estimates.std_err)] = np.nan
         covariance = loading @ loading.T
         np.fill_diagonal(covariance, estimates.std_err**2)
-        super().__init__(model, pd.Series(estimates.value, targets.labels), covariance, use_t=use_t)
+        params = pd.Series(estimates.value, as_index(targets.labels))
+        super().__init__(model, params, covariance, use_t=use_t)
         self.converged = bool(analysis.problem.full.converged[0])
         self.mle_retvals = {"converged": self.converged}
 

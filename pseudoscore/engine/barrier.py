@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .lagrange import TableModel, newton_step
-from .linalg import Array
+from .linalg import Array, dot
 from .problem import Fit, Restriction
 
 
@@ -69,32 +69,43 @@ def take_step(
     step = newton_step(model, restriction, weights, point, least, 0.3 * np.sqrt(filler))
     growth = step.probs / fit.probs
     slack_growth = weights / (fit.probs * fit.slack) - 1 - growth
-    largest, share = np.abs(growth).max((1, 2)), np.ones(len(growth))
-    if not largest.max() < 0.7:
-        share = np.minimum((1 - pace.keep) / np.maximum(-growth.min((1, 2)), 1e-300), share)
-        share = np.minimum(share, 0.8 / np.abs(growth * (counts > 0)).max((1, 2)))
-        if pace.longest < 1:
-            share = np.where(largest > 0.9, np.minimum(share, pace.longest), share)
-            share = np.minimum(share, 3 / largest)
-    cellwise = share[:, None, None]
-    probs = fit.probs + cellwise * step.probs
-    slack = fit.slack * np.maximum(1 + cellwise * slack_growth, pace.keep)
-    slack = np.maximum(slack, 0.1 * weights / probs)  # a pair far below the path would jam
+    motion = np.maximum(np.abs(growth), np.abs(slack_growth)).max((1, 2))
+    if motion.max() < 0.7:
+        share, params = np.ones(len(motion)), fit.params + step.params
+        probs, slack = fit.probs + step.probs, fit.slack * (1 + slack_growth)
+    else:
+        share = _share(growth, counts, pace)
+        cellwise, params = share[:, None, None], fit.params + share[:, None] * step.params
+        probs = fit.probs + cellwise * step.probs
+        slack = fit.slack * np.maximum(1 + cellwise * slack_growth, pace.keep)
+        slack = np.maximum(slack, 0.1 * weights / probs)  # a pair far below the path would jam
 
     # Newton's error is about the square of its step, once no cell changes by much.
-    motion, squares = np.maximum(largest, np.abs(slack_growth).max((1, 2))), growth * step.probs
-    unit = tables.unit[fit.member]
-    length = np.sqrt((totals * squares).sum((1, 2)) / unit)
-    error = np.where((motion < 0.4) & ~step.saddle, 3 * length * motion, np.inf)
+    squares, unit = growth * step.probs, tables.unit[fit.member]
+    error = 3 * motion * np.sqrt(_total(totals, squares) / unit)
+    error[step.saddle | ~(motion < 0.4)] = np.inf
     # Mass shared among empty cells keeps trembling with rounding error, at no gain in likelihood.
-    trembling = (error < 1e-3) & (motion > 0.3 * fit.motion) & (motion < 0.05)
-    if trembling.any():
-        error = np.where(trembling & ((fit.slack * squares).sum((1, 2)) < 1e-15 * unit), 0.0, error)
-    loglike = (counts * np.log(probs)).sum((1, 2))
-    params = fit.params + share[:, None] * step.params
+    if np.count_nonzero(trembling := motion > 0.3 * fit.motion):
+        trembling &= (error < 1e-3) & (motion < 0.05)
+        error[trembling & (_total(fit.slack, squares) < 1e-15 * unit)] = 0.0
+    loglike = _total(counts, np.log(probs))
     converged = (error < 1e-8) & (motion < 1e-2)
     new = TableFit(fit.member, params, loglike, converged, error, probs, slack, motion)
     return new, share, step.probs
+
+
+def _total(left: Array, right: Array) -> Array:
+    return dot(left.reshape(len(left), -1), right.reshape(len(right), -1))
+
+
+def _share(growth: Array, counts: Array, pace: Pace) -> Array:
+    """How much of a step to take that would change the cells by these shares of themselves."""
+    share = np.minimum((1 - pace.keep) / np.maximum(-growth.min((1, 2)), 1e-300), 1.0)
+    share = np.minimum(share, 0.8 / np.abs(growth * (counts > 0)).max((1, 2)))
+    if pace.longest == 1:
+        return share
+    largest = np.abs(growth).max((1, 2))
+    return np.minimum(np.where(largest > 0.9, np.minimum(share, pace.longest), share), 3 / largest)
 
 
 def follow_path(

@@ -204,7 +204,8 @@ def _guarded(
     values, vectors = eigen(transpose(free) @ information @ free)
     axes = free @ vectors
     slope = vecmat(gradient - matvec(information, move), axes)
-    sizes = _positive(values)
+    # The free directions inherit rounding error from the curvature in the restricted ones.
+    sizes = np.maximum(_positive(values), 3e-16 * np.abs(information).max((1, 2))[:, None])
     saddle = values < -1e-7 * sizes.max(-1, keepdims=True, initial=0.0) - 1e-7
     free_step = slope / sizes
     promise = dot(slope, free_step) + saddle.any(-1) * 1e-6

@@ -63,7 +63,7 @@ def orthogonalise(matrices: Array, complete: bool = False) -> tuple[Array, Array
     if columns == 1:
         scale = (transpose(matrices) @ matrices) ** -0.5
         return _reflect(matrices, scale) if complete else (matrices * scale, scale)
-    if _count(matrices) <= _FEW and columns:
+    if _count(matrices) <= _FEW and matrices.size:
         return _by_lapack(matrices, rows if complete else columns)
     if _entrywise(matrices) and not complete and rows <= 8 * _TINY:
         return _by_gram_schmidt(matrices)
@@ -80,18 +80,18 @@ def _reflect(columns: Array, scale: Array) -> tuple[Array, Array]:
 
 
 def _by_lapack(matrices: Array, width: int) -> tuple[Array, Array]:
-    stack, (rows, columns) = matrices.shape[:-2], matrices.shape[-2:]
-    flat = matrices.reshape(-1, rows, columns)
-    bases, inverses = np.zeros((len(flat), rows, width)), np.empty((len(flat), columns, columns))
-    for i, matrix in enumerate(flat):
+    *stack, rows, columns = matrices.shape
+    bases, inverses = [], []
+    for matrix in matrices.reshape(-1, rows, columns):
         packed, scalars, _, _ = lapack.dgeqrf(matrix)
         # Not dtrtrs, for which OpenBLAS wakes its threads however small the matrix.
         solution, singular = lapack.dtrtri(packed[:columns])
-        inverses[i] = np.nan if singular else solution
-        bases[i, :, :columns] = packed
-        bases[i] = lapack.dorgqr(bases[i], scalars)[0]
-    inverses *= _upper(columns)
-    return bases.reshape(*stack, rows, width), inverses.reshape(*stack, columns, columns)
+        inverses.append(solution + np.nan if singular else solution)
+        if width > columns:
+            packed = np.concatenate([packed, np.zeros((rows, width - columns))], axis=1)
+        bases.append(lapack.dorgqr(packed, scalars)[0])
+    triangles = np.array(inverses).reshape(*stack, columns, columns) * _upper(columns)
+    return np.array(bases).reshape(*stack, rows, width), triangles
 
 
 @lru_cache(maxsize=32)

@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 
 from .factors import definite_inverse, eigen, inverse, orthogonalise
-from .linalg import Array, identity, matvec, transpose, vecmat
+from .linalg import Array, dot, identity, matvec, transpose, vecmat
 from .links import Link
 from .problem import Restriction
 
@@ -99,8 +99,8 @@ def _hessian(model: TableModel, frame: Frame, probs: Array, slack: Array) -> Arr
 def _reflected_inverse(hessian: Array, least: Array, push: Array) -> tuple[Array, Any, Any]:
     """The inverse of |H|, a nudge along its negative directions, and whether there are any."""
     result = definite_inverse(hessian)
-    weak = ~(np.einsum("...ij,...ij", result, result) * least**2 < 1)
-    if not weak.any():
+    weak = ~(dot(result, result).sum(-1) * least**2 < 1)
+    if not np.count_nonzero(weak):
         return result, 0.0, weak
     values, vectors = eigen(hessian[weak])
     sizes = np.maximum(np.abs(values), np.broadcast_to(least, weak.shape)[weak, None])

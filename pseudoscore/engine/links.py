@@ -56,7 +56,7 @@ class LogContrastLink(Link):
     def linearise(self, probs: Array) -> tuple[Array, Array]:
         masses = self._masses(probs)
         gradients = np.einsum("tcl,...tl->...cl", self.by_term, self.signs / masses)
-        return (self.signs * np.log(masses)).sum(-2), gradients
+        return self.signs[:, 0] @ np.log(masses), gradients
 
     def curvature(self, probs: Array, weights: Array, basis: Array) -> Array:
         shape = (*probs.shape[:-1], -1, 1)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog, nnls
+from scipy.optimize import OptimizeResult, linprog, nnls
 
 from .linalg import Array, norm
 
@@ -32,8 +32,17 @@ class Cone:
         if not len(self.walls):
             return True
         within = contrast @ self.span
-        gap = nnls(self.walls.T, -within / norm(within), maxiter=100 * len(contrast) + 1000)[1]
-        return bool(gap > _ZERO)
+        within /= norm(within)
+        weights = nnls(self.walls.T, -within, maxiter=100 * len(contrast) + 1000)[0]
+        gap = within + weights @ self.walls
+        # Dependent walls can mislead nnls, so take its answer only with a proof: the sum itself,
+        # or the gap as a direction that raises c.
+        if (length := norm(gap)) < _ZERO and weights.max() < 1e5:
+            return False
+        if within @ gap > 1e-6 * length and (self.walls @ gap).min() > -1e-12 * length:
+            return True
+        best = linprog(-within, -self.walls, np.zeros(len(self.walls)), bounds=(-1, 1))
+        return bool(within @ _solution(best) > 100 * _ZERO)
 
 
 def find_cone(rising: Array, level: Array, suspect: Array, guess: Array) -> Cone:
@@ -70,6 +79,10 @@ def _strict_rows(walls: Array) -> Array:
         np.zeros(count),
         bounds=[(None, None)] * size + [(0, 1)] * count,
     )
+    return (_solution(best)[size:] > 0.5)[which.ravel()]
+
+
+def _solution(best: OptimizeResult) -> Array:
     if best.x is None:
         raise ValueError(f"The check for separation failed ({best.message}). Simplify the model.")
-    return (best.x[size:] > 0.5)[which.ravel()]
+    return best.x

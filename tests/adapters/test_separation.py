@@ -51,6 +51,11 @@ def test_small_samples(start):
     assert sum(check_sample(seed) for seed in range(start, start + 250)) > 50
 
 
+@pytest.mark.parametrize("seed", [10470, 12440])
+def test_separated_rows_that_are_linearly_dependent(seed):
+    assert check_sample(seed)
+
+
 def test_endometrial_matches_r():
     """Offset refits with glm.fit, and statmod::glm.scoretest."""
     results = smf.glm(

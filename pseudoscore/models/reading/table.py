@@ -158,7 +158,7 @@ def _check_totals(counts: Array, axes: list[pd.Index] | None, levels: Any) -> No
     """Refuse a row or column that is the sum of the others, unless `levels` vouches for it."""
     suspects = []
     for side, size in enumerate(counts.shape):
-        lines, kind = np.moveaxis(counts, side, 0), ("row", "column", "layer")[min(side, 2)]
+        lines, kind = counts.swapaxes(0, side), ("row", "column", "layer")[min(side, 2)]
         for i, label in enumerate([] if axes is None else axes[side]):
             word = str(label[0] if isinstance(label, tuple) else label).strip().casefold()
             adds_up = np.allclose(2 * lines[i], lines.sum(0))
