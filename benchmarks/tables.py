@@ -26,10 +26,8 @@ def _interval(model: Any) -> Any:
 
 def rows() -> Iterator[Row]:
     for model, effects, reach, required in MODELS:
-        package, baseline = (
-            partial(_interval, model),
-            partial(slsqp.interval, TABLE, effects, reach),
-        )
+        package = partial(_interval, model)
+        baseline = partial(slsqp.interval, TABLE, effects, reach)
         check_same(package(), baseline(), 1e-6)
         ours, theirs = side_by_side(package, baseline)
         work = f"fit and one pseudo-score interval, 3×3 `{model.__name__}`"

@@ -18,12 +18,14 @@ from .exceptions import (
     PseudoscoreWarning,
     SparseDataWarning,
 )
-from .inference.comparisons import anova, fit_indices
+from .inference.anova import anova
 from .inference.coverage import coverage
-from .inference.curves import conf_region, profile
+from .inference.curves import profile
 from .inference.hypotheses import hypothesis_test
+from .inference.indices import fit_indices
 from .inference.intervals import conf_int
 from .inference.predictions import conf_pred
+from .inference.regions import conf_region
 from .inference.summaries import compare, summary, summary_frame
 from .models.constrained import ConstrainedMultinomial
 from .models.global_odds import GlobalOddsRatio

@@ -75,7 +75,9 @@ def curves(
         ax.plot(ends, heights, "o", color=colour, markersize=4)
     ax.axhline(cutoff, color="black", linewidth=0.7)
     label = f"{100 * (1 - alpha):g}% cut-off"
-    ax.text(0.5, 1.02 * cutoff, label, transform=ax.get_yaxis_transform(), ha="center", va="bottom")
+    clear = np.argmin(statistics.max(axis=1).fillna(np.inf).to_numpy()) / len(statistics)
+    where = {"transform": ax.get_yaxis_transform(), "ha": "center", "va": "bottom"}
+    ax.text(np.clip(clear, 0.12, 0.88), 1.02 * cutoff, label, **where)
     ax.set(xlabel=_text(statistics.index.name), ylabel="statistic", ylim=(-0.05, 2 * cutoff))
     _legend(ax)
     return ax

@@ -13,7 +13,17 @@ from statsmodels.iolib.summary import Summary
 from .analysis import Analysis, as_index
 from .engine.linalg import Array
 from .exceptions import BoundaryWarning, warn
-from .inference import comparisons, coverage, curves, hypotheses, intervals, predictions, summaries
+from .inference import (
+    anova,
+    coverage,
+    curves,
+    hypotheses,
+    indices,
+    intervals,
+    predictions,
+    regions,
+    summaries,
+)
 from .inference.estimates import estimate, warn_of_boundary
 from .inference.targets import Targets
 
@@ -97,8 +107,8 @@ class Results(LikelihoodModelResults, ABC):
     compare = summaries.compare
     conf_pred = predictions.conf_pred
     profile = curves.profile
-    conf_region = curves.conf_region
+    conf_region = regions.conf_region
     coverage = coverage.coverage
     hypothesis_test = hypotheses.hypothesis_test
-    anova = comparisons.anova
-    fit_indices = comparisons.fit_indices
+    anova = anova.anova
+    fit_indices = indices.fit_indices

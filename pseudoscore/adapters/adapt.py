@@ -88,11 +88,9 @@ def adapt(results: Any, exog_extra: Any = None) -> Analysis:
         changes["units"], changes["likelihood"] = fitted.units, partial(fitted.likelihood, problem)
         changes["resampled"] = lambda: (problem, fitted.units().independent())
     analysis = replace(analysis, **changes)
-    return (
-        _robust(fitted, analysis, moved)
-        if fitted.robust and adapter is not gee.analyse
-        else analysis
-    )
+    if fitted.robust and adapter is not gee.analyse:
+        return _robust(fitted, analysis, moved)
+    return analysis
 
 
 def _robust(fitted: Fitted, analysis: Analysis, moved: bool) -> Analysis:

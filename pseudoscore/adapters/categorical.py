@@ -19,7 +19,7 @@ from ..likelihoods.scaling import find_scaling
 from ..simulation.regressions import row_replicates
 from .fitted import Fitted, vector
 from .formulas import new_rows, terms_of
-from .glm import distribution_of
+from .glm_data import distribution_of
 
 _EXPECTED = "Score tests use the expected information."
 
@@ -50,10 +50,8 @@ def analyse_multinomial(fitted: Fitted) -> Analysis:
             return dot(own, linear) - special.logsumexp(others, axis=1), _outer(shares, x)
 
         directions = _outer(lead[category], (standard / dot(standard, standard)[:, None])[row])
-        index, matrix = (
-            by_category(new.index, categories, "category"),
-            _outer(lead[category], new.exog[row]),
-        )
+        index = by_category(new.index, categories, "category")
+        matrix = _outer(lead[category], new.exog[row])
         return Predictions(index, matrix, np.zeros(len(row)), special.expit, (logits, directions))
 
     problem = MultinomialProblem(rows, len(categories), guess)

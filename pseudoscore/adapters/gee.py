@@ -18,6 +18,7 @@ from ..robust import with_robust_covariance
 from . import glm
 from .fitted import Fitted, vector
 from .formulas import new_design, specification
+from .glm_data import Data, data_of
 
 _MOST_ENTRIES = 20_000_000  # in the correlation matrices of the structures that have no short form
 
@@ -63,7 +64,7 @@ def _precision(fitted: Fitted, cluster: Array, variance: Array) -> Precision:
     return Precision(sparse.csr_array(sparse.block_diag(blocks))[back][:, back])
 
 
-def _patterns(fitted: Fitted, data: glm.Data, cluster: Array) -> list[Array]:
+def _patterns(fitted: Fitted, data: Data, cluster: Array) -> list[Array]:
     """Clusters with the same covariates. Rows are matched by those, and then by their order."""
     kind = row_codes(fitted.exog if data.offset is None else np.c_[fitted.exog, data.offset])[0]
     order, sizes, patterns = np.lexsort((kind, cluster)), np.bincount(cluster), []
@@ -82,9 +83,7 @@ def analyse(fitted: Fitted) -> Analysis:
         raise ValueError("The GEE fit has failed: its estimates are NaN. Refit under independence.")
     if weights is not None and not (weights > 0).all():
         raise ValueError("The GEE has negative or zero weights. Correct them, or drop those rows.")
-    data = replace(
-        glm.data_of(model), weights=ones if weights is None else weights, frequencies=ones
-    )
+    data = replace(data_of(model), weights=ones if weights is None else weights, frequencies=ones)
     problem, scaling = glm.build(
         replace(data, weights=data.weights / scale), fitted.exog, fitted.params, GEEProblem
     )
@@ -112,17 +111,17 @@ def analyse(fitted: Fitted) -> Analysis:
             else _too_thin(problem)
         )
 
+    def caution(method: str, contrasts: Array) -> str | None:
+        return _caution(robust, problem, contrasts) if method == "pseudo_score" else None
+
+    if isinstance(model, OrdinalGEE):
+        robust = replace(robust, predictions=_ordinal_predictions(fitted, problem))
     return replace(
         robust,
         methods=(*robust.methods, "pseudo_score"),
         obstacle=obstacle,
-        caution=lambda method, contrasts: (
-            _caution(robust, problem, contrasts) if method == "pseudo_score" else None
-        ),
+        caution=caution,
         reported=Reported(fitted.params, covariance) if np.isfinite(covariance).all() else None,
-        predictions=_ordinal_predictions(fitted, problem)
-        if isinstance(model, OrdinalGEE)
-        else robust.predictions,
     )
 
 

@@ -22,7 +22,7 @@ from ..units import Units
 from . import risk_sets
 from .fitted import Fitted, total_offset, vector
 from .formulas import new_rows
-from .glm import curve_of
+from .glm_data import curve_of
 
 Predictor = Callable[[Any, Any, Any], Predictions]
 
@@ -175,9 +175,8 @@ def _inflated_means(
 
     def log_means(which: Array, params: Array) -> tuple[Array, Array]:
         _, spared, _, hazard, _ = curve.hazards(dot(zero[which], params))
-        return dot(standard[which], params) + spared, standard[which] - hazard[:, None] * zero[
-            which
-        ]
+        slopes = standard[which] - hazard[:, None] * zero[which]
+        return dot(standard[which], params) + spared, slopes
 
     directions = standard / dot(standard, standard)[:, None]
     count[:, :first] = inflation

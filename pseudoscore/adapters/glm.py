@@ -1,15 +1,12 @@
 """GLM, Logit, Probit, Poisson, the geometric model, OLS and WLS."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import stats
 from statsmodels.discrete import discrete_model as discrete
-from statsmodels.genmod.families import links, varfuncs
-from statsmodels.regression.linear_model import WLS
 
 from ..analysis import CONDITIONAL_METHODS, LIKELIHOOD_METHODS, Analysis, Likelihood, Predictions
 from ..engine.linalg import Array, quiet
@@ -17,7 +14,7 @@ from ..engine.problem import Problem
 from ..engine.sandwich import Grouping
 from ..exact.conditioning import Counts
 from ..exceptions import DataWarning, warn
-from ..likelihoods import curves, families
+from ..likelihoods import families
 from ..likelihoods.glm import GLMProblem
 from ..likelihoods.logistic import LogisticProblem
 from ..likelihoods.rows import Rows
@@ -25,104 +22,9 @@ from ..likelihoods.scaling import Scaling, find_scaling
 from ..simulation.regressions import glm_replicates, picked, row_replicates, unfolded
 from ..simulation.replicates import Replicates
 from ..units import Units
-from .fitted import Fitted, owner, total_offset, vector
+from .fitted import Fitted
 from .formulas import new_rows
-
-
-def distribution_of(law: Any) -> curves.Distribution:
-    for known, curve in (
-        (stats.norm, curves.Normal),
-        (stats.logistic, curves.Logistic),
-        (stats.cauchy, curves.Cauchy),
-    ):
-        if type(law) is type(known):
-            return curve()
-    if type(law) in (type(stats.gumbel_l), type(stats.gumbel_r)):
-        return curves.Gumbel(mirrored=type(law) is type(stats.gumbel_r))
-    return curves.BorrowedDistribution(law)
-
-
-def curve_of(link: Any) -> curves.Curve:
-    kind = owner(link, "inverse")
-    if kind is links.Power:
-        return curves.Power(float(link.power))
-    if kind is links.CDFLink:
-        return distribution_of(link.dbn)
-    if kind in (links.CLogLog, links.LogLog):
-        return curves.Gumbel(mirrored=kind is links.LogLog)
-    plain: dict[Any, type[curves.Curve]] = {
-        links.Logit: curves.Logistic,
-        links.Log: curves.Exponential,
-        links.LogC: curves.ExponentialComplement,
-    }
-    if kind is links.NegativeBinomial:
-        return curves.NegativeBinomialCurve(float(link.alpha))
-    return plain[kind]() if kind in plain else curves.BorrowedCurve(link)
-
-
-def _family_of(family: Any) -> families.Family:
-    curve, variance = curve_of(family.link), family.variance
-    kind = owner(variance, "__call__")
-    if kind is varfuncs.Binomial:
-        return families.binomial(curve)
-    if kind is varfuncs.NegativeBinomial:
-        return families.FixedNegativeBinomial(curve, float(variance.alpha))
-    if kind in (varfuncs.Power, varfuncs.VarianceFunction):
-        return families.Tweedie(curve, float(getattr(variance, "power", 0)))
-    raise ValueError(
-        f"The variance function {type(variance).__name__} is not supported. Use a constant, "
-        "power, binomial or negative binomial variance."
-    )
-
-
-@dataclass(frozen=True)
-class Data:
-    """A generalised linear model before any fit; `weights` hold the trials too."""
-
-    family: families.Family
-    link: Any
-    response: Array
-    weights: Array
-    frequencies: Array
-    offset: Array | None
-    title: str
-
-
-def data_of(model: Any) -> Data:
-    response, ones = np.asarray(model.endog, float).ravel(), np.ones(len(model.endog))
-    weights, frequencies, link = ones, ones, links.Log()
-    family: families.Family
-    if isinstance(model, WLS):
-        link, weights = links.Identity(), ones * np.asarray(model.weights, float).squeeze()
-        family, title = families.Tweedie(curve_of(link), 0), "Gaussian"
-    elif isinstance(model, discrete.BinaryModel):
-        link = links.Logit() if isinstance(model, discrete.Logit) else links.Probit()
-        family, title = families.binomial(curve_of(link)), "Binomial"
-    elif isinstance(model, discrete.Poisson):
-        family, title = families.Tweedie(curve_of(link), 1), "Poisson"
-    elif isinstance(model, discrete.NegativeBinomial):
-        family, title = families.FixedNegativeBinomial(curve_of(link), 1.0), "Geometric"
-    else:
-        family, link, title = (
-            _family_of(model.family),
-            model.family.link,
-            type(model.family).__name__,
-        )
-        frequencies, shares, trials = (
-            ones if (part := vector(model, name)) is None else part
-            for name in ("freq_weights", "var_weights", "n_trials")
-        )
-        weights = frequencies * shares * trials
-    if not (weights >= 0).all():
-        raise ValueError("Some weights are negative or missing. Weights must be 0 or more.")
-    lowest = 0 if family.positive else -np.inf
-    if not ((response >= lowest) & (response <= family.highest) | (weights == 0)).all():
-        raise ValueError(
-            f"Some responses are missing or outside [{lowest:g}, {family.highest:g}], the range of "
-            f"the {title} family. Correct them, or choose another family."
-        )
-    title = f"{title}, {type(link).__name__} link"
-    return Data(family, link, response, weights, frequencies, total_offset(model), title)
+from .glm_data import Data, data_of, subjects
 
 
 @quiet
@@ -135,12 +37,10 @@ def build(
 ) -> tuple[GLMProblem, Scaling]:
     """The problem for the rows that have weight. A `ridge` makes up for aliased columns."""
     keep: Any = slice(None) if data.weights.all() else data.weights > 0
-    response, weights, exog, family = (
-        data.response[keep],
-        data.weights[keep],
-        exog[keep],
-        data.family,
-    )
+    response = data.response[keep]
+    weights = data.weights[keep]
+    exog = exog[keep]
+    family = data.family
     mean = weights @ response / weights.sum()
     if family.positive and not 0 < mean < family.highest:
         mean += np.copysign(0.5 / (1 + weights.sum()), 0.5 - mean)
@@ -169,9 +69,7 @@ def _dispersion(fitted: Fitted) -> tuple[float, str | None]:
     rule = getattr(model, "scaletype", None)
     if isinstance(scale, np.ndarray) or scale == 1 or isinstance(model, discrete.DiscreteModel):
         return float(scale), None
-    return float(scale), "deviance" if isinstance(
-        rule, str
-    ) and rule.lower() == "dev" else "pearson"
+    return float(scale), "deviance" if str(rule).lower() == "dev" else "pearson"
 
 
 def analyse(fitted: Fitted) -> Analysis:
@@ -228,13 +126,6 @@ def analyse(fitted: Fitted) -> Analysis:
         reported=None if rescaled else fitted.reported(),
         replicates=replicates,
         likelihood=partial(_likelihood, fitted, data, problem, rule is not None),
-    )
-
-
-def subjects(data: Data) -> float:
-    """A binomial's trials are subjects; other weights only say how precise a row is."""
-    return float(
-        data.weights.sum() if data.family.highest == 1 else data.frequencies @ (data.weights > 0)
     )
 
 

@@ -116,11 +116,8 @@ def pass_on(
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore", RuntimeWarning)
-            return (
-                np.array([function(*one) for one in zip(*arrays, strict=True)], float)
-                .reshape(-1, 2)
-                .T
-            )
+            pairs = [function(*one) for one in zip(*arrays, strict=True)]
+            return np.array(pairs, float).reshape(-1, 2).T
     except (NotImplementedError, ValueError, AttributeError, TypeError) as error:
         raise ValueError(
             f"method={method!r} is not one of {listing(ours, 20)}, and statsmodels cannot use it "

@@ -18,12 +18,8 @@ def _pearson(arms: Arms, risks: Risks) -> Array:
 
 def _deviance(arms: Arms, risks: Risks) -> Array:
     (y1, n1, y2, n2), (p1, q1, p2, q2) = arms.parts, risks
-    cells = (
-        kl_div(y1, n1 * p1)
-        + kl_div(n1 - y1, n1 * q1)
-        + kl_div(y2, n2 * p2)
-        + kl_div(n2 - y2, n2 * q2)
-    )
+    cells = kl_div(y1, n1 * p1) + kl_div(n1 - y1, n1 * q1)
+    cells = cells + kl_div(y2, n2 * p2) + kl_div(n2 - y2, n2 * q2)
     return 2 * np.maximum(cells, 0.0)
 
 

@@ -134,10 +134,8 @@ def proportion_confint(
     if name in ("mid_p", "randomized", "binom_test"):
         check_whole(name, count, nobs)
     if name == "randomized":
-        low, high = (
-            _split(count, nobs, level.tail, 1 - share),
-            1 - _split(nobs - count, nobs, level.tail, share),
-        )
+        low = _split(count, nobs, level.tail, 1 - share)
+        high = 1 - _split(nobs - count, nobs, level.tail, share)
     elif name in _LOWER or name == "binom_test" and alternative != "two-sided":
         lower = _LOWER.get(name, _clopper_pearson)
         low, high = lower(count, nobs, level.tail), 1 - lower(nobs - count, nobs, level.tail)

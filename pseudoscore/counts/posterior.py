@@ -37,11 +37,9 @@ def lower_quantile(scale: Scale, arms: Arms, tail: float) -> Array:
     ) -> Array:
         p, q = special.expit(logit), special.expit(-logit)
         hit, miss = scale.shifted(p, q, sign * effect)
-        first, second, point = (
-            np.where(sign > 0, c, d),
-            np.where(sign > 0, d, c),
-            np.where(sign > 0, hit, miss),
-        )
+        first = np.where(sign > 0, c, d)
+        second = np.where(sign > 0, d, c)
+        point = np.where(sign > 0, hit, miss)
         log_density = (
             a * special.log_expit(logit) + b * special.log_expit(-logit) - special.betaln(a, b)
         )

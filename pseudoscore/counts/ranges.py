@@ -13,12 +13,8 @@ def range_point(groups: int, alpha: float, two_sided: bool) -> float:
     def excess(gap: float) -> float:
         far = special.ndtr(_GRID - gap)
         if two_sided:  # given the largest, some other is more than the gap below it
-            outside = (
-                -groups
-                * density
-                * below ** (groups - 1)
-                * np.expm1((groups - 1) * np.log1p(-far / below))
-            )
+            escapes = -np.expm1((groups - 1) * np.log1p(-far / below))
+            outside = groups * density * below ** (groups - 1) * escapes
         else:  # `record` is the density of the largest so far, with no such fall yet
             record, outside = density, np.zeros(len(_GRID))
             for _ in range(groups - 1):

@@ -229,13 +229,8 @@ def confint_proportions_pairwise(
         raise ValueError(f"There must be from 2 to 1,000 groups along the last axis, not {groups}.")
     labels = form.axes[-1] if form.axes and len(form.axes[-1]) == groups else range(groups)
     pairs = pd.MultiIndex.from_tuples(list(combinations(labels, 2)), names=["first", "second"])
-    arms = Arms(
-        *[
-            part.reshape(-1, groups)[:, side].ravel()
-            for side in np.triu_indices(groups, 1)
-            for part in (count, nobs)
-        ]
-    )
+    parts = count.reshape(-1, groups), nobs.reshape(-1, groups)
+    arms = Arms(*[part[:, side].ravel() for side in np.triu_indices(groups, 1) for part in parts])
     critical = range_point(groups, alpha, level.lower and level.upper) ** 2 / 2
     form = Form((*form.shape[:-1], len(pairs)), [*(form.axes or [])[:-1], pairs])
     return _limits(

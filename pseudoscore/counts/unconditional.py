@@ -99,10 +99,8 @@ class SampleSpace:
         for _ in range(3):
             left, middle, right = np.moveaxis(values, -1, 0)
             bend = np.maximum(2 * middle - left - right, 1e-300)
-            centre, spacing = (
-                centre + spacing * np.clip((right - left) / (2 * bend), -1, 1),
-                spacing / 6,
-            )
+            centre = centre + spacing * np.clip((right - left) / (2 * bend), -1, 1)
+            spacing = spacing / 6
             angles = (centre[..., None] + spacing * np.arange(-1, 2)).reshape(len(grid), -1)
             values = self._chance(region, effect, angles, lead).reshape(values.shape)
             best = np.maximum(best, values.max((1, 2)))
@@ -133,9 +131,8 @@ def _march(space: SampleSpace, arms: Arms, level: float) -> Array:
         union = most >= 0
         accepted, chance = space.exceeds(union, effect_at(ahead), level)
         if space.two_sided and (doubt := ~accepted & (chance > level / 2)).any():
-            accepted[doubt] = space.exceeds(union[doubt], effect_at(position[going][doubt]), level)[
-                0
-            ]
+            effect = effect_at(position[going][doubt])
+            accepted[doubt] = space.exceeds(union[doubt], effect, level)[0]
         passed = going[~accepted]
         position[passed], behind[passed] = ahead[~accepted], further[~accepted]
         cap = np.where(chance < level / 5, longest[going], unit[going])

@@ -52,11 +52,8 @@ class Grouping:
             count, sizes = len(self.stratum), self.sizes
             average = sparse.csr_array((1 / sizes[self.stratum], (self.stratum, np.arange(count))))
             means = (average @ totals.reshape(-1, count).T).T[:, self.stratum].reshape(shape)
-            factors = (
-                sizes
-                / np.maximum(sizes - 1, 1e-300)
-                * (1.0 if self.unsampled is None else self.unsampled)
-            )
+            unsampled = 1.0 if self.unsampled is None else self.unsampled
+            factors = unsampled * sizes / np.maximum(sizes - 1, 1e-300)
             totals = (totals - copies * means) * np.sqrt(factors[self.stratum])
         return totals / np.sqrt(np.where(copies > 0, copies, 1.0))
 
@@ -72,12 +69,10 @@ class RobustProblem(Problem):
     def __init__(
         self, base: Problem, grouping: Grouping, centred: bool, correction: float = 1.0
     ) -> None:
-        self.base, self.grouping, self.centred, self.correction = (
-            base,
-            grouping,
-            centred,
-            correction,
-        )
+        self.base = base
+        self.grouping = grouping
+        self.centred = centred
+        self.correction = correction
         self.size, self.domain, self.sensitivity = base.size, base.domain, 1.0
         self.batch_size = max(1, min(base.batch_size, 10_000_000 // grouping.gather.shape[1]))
         self.members, self.folds = base.members, base.folds

@@ -22,12 +22,10 @@ class ShearedProblem(ExplicitProblem):
     def __init__(self, tested: Problem, functions: Functions, directions: Array) -> None:
         base = tested.plain
         assert isinstance(base, ExplicitProblem)
-        self.tested, self.base, self.functions, self.directions = (
-            tested,
-            base,
-            functions,
-            directions,
-        )
+        self.tested = tested
+        self.base = base
+        self.functions = functions
+        self.directions = directions
         self.members, self.ceiling = len(directions), tested.ceiling
         self.contrasts = directions / dot(directions, directions)[:, None]
         self.size, self.batch_size = base.size, base.batch_size

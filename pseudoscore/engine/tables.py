@@ -76,11 +76,8 @@ class TableProblem(Problem[TableFit]):
         for chunk in self.chunks(len(self.sparse)):
             member = np.arange(len(self.sparse))[chunk]
             restriction = Restriction.none(len(member), self.size)
-            parts.append(
-                self.challenge(
-                    restriction, self._fit_afresh(restriction, member, self.tables.counts[member])
-                )
-            )
+            fit = self._fit_afresh(restriction, member, self.tables.counts[member])
+            parts.append(self.challenge(restriction, fit))
         return TableFit.join(parts)
 
     def refit(self, restriction: Restriction, start: TableFit) -> TableFit:

@@ -85,10 +85,8 @@ class Conditional:
         self.counts = np.rint(np.bincount(self.group, data.counts)).astype(np.int64)
         linear = data.offset + split.interest @ null
         if data.trials is not None:
-            caps, linear = (
-                np.rint(np.bincount(self.group, data.trials)).astype(np.int64),
-                linear[self.first],
-            )
+            caps = np.rint(np.bincount(self.group, data.trials)).astype(np.int64)
+            linear = linear[self.first]
         else:
             caps = _poisson_caps(nuisance, self.counts, expected)
             linear = split.interest[self.first] @ null + np.log(

@@ -64,10 +64,8 @@ def lines(centre: Array, precision: Array, radius: float) -> tuple[Array, Array,
     used, drift = np.zeros(1), np.zeros((1, len(centre)))
     for axis in range(len(centre) - 1, 0, -1):
         slope = triangle[axis, axis]
-        middle, half = (
-            centre[axis] - drift[:, axis] / slope,
-            np.sqrt(np.maximum(radius - used, 0)) / slope,
-        )
+        middle = centre[axis] - drift[:, axis] / slope
+        half = np.sqrt(np.maximum(radius - used, 0)) / slope
         first = np.ceil(middle - half)
         counts = (np.floor(middle + half) - first + 1).astype(np.int64)
         if counts.sum() > MAX_LINES:

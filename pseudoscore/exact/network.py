@@ -144,11 +144,8 @@ def distribution(
 
     radix, table = np.cumprod([1, *spans[:-1]]), np.zeros((1, 1))
     for stage, before, after in zip(stages, starts[:-1], starts[1:], strict=True):
-        shifts = (
-            before[stage.source]
-            + stage.count[:, None] * interest[stage.pattern]
-            - after[stage.target]
-        ) @ radix
+        arrived = before[stage.source] + stage.count[:, None] * interest[stage.pattern]
+        shifts = (arrived - after[stage.target]) @ radix
         width = table.shape[1]
         new = np.full((stage.nodes, min(shifts.max(), size) + width), -np.inf)
         windows = np.lib.stride_tricks.sliding_window_view(new, width, axis=1, writeable=True)

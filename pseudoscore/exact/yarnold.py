@@ -21,9 +21,8 @@ def corrected_pvalue(mean: Array, covariance: Array, basis: Array, mid_p: bool) 
     observed = float(centre @ precision @ centre)
     # One of the observed point's neighbours is further out, which bounds the next larger value.
     reach = (observed + 2 * np.abs(precision @ centre) + precision.diagonal()).min()
-    if (
-        lines := lattice.lines(centre, precision, (reach if mid_p else observed) * (1 + 3 * _TIE))
-    ) is None:
+    furthest = (reach if mid_p else observed) * (1 + 3 * _TIE)
+    if (lines := lattice.lines(centre, precision, furthest)) is None:
         return None
 
     def tail(value: float) -> float:

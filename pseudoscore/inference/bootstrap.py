@@ -35,12 +35,10 @@ class Bootstrap:
 
     def _share_below(self, values: Array) -> Array:
         """With ties, which discrete data give, counted as half."""
-        near = 1e-9 * np.abs(values[:, None]) + 1e-12 * np.nanmax(
-            np.abs(np.nan_to_num(self.replicates, posinf=0, neginf=0)), 1, keepdims=True
-        )
-        below = (self.replicates < values[:, None] - near).sum(1) + (
-            self.replicates <= values[:, None] + near
-        ).sum(1)
+        finite = np.nan_to_num(self.replicates, posinf=0, neginf=0)
+        near = 1e-9 * np.abs(values[:, None]) + 1e-12 * np.abs(finite).max(1, keepdims=True)
+        below = (self.replicates < values[:, None] - near).sum(1)
+        below += (self.replicates <= values[:, None] + near).sum(1)
         return below / 2 / (self.replicates.shape[1] - self.failed)
 
     def _quantile(self, share: Array) -> Array:
@@ -50,14 +48,9 @@ class Bootstrap:
             for end in (np.floor, np.ceil)
         )
         outer = np.where(share < 0.5, low, high)
-        return (
-            np.where(
-                np.isfinite(low + high),
-                low + (place % 1) * (high - low),
-                np.where(np.isinf(outer), outer, np.where(np.isinf(low), low, high)),
-            )
-            + 0 * share
-        )
+        endless = np.where(np.isinf(outer), outer, np.where(np.isinf(low), low, high))
+        value = np.where(np.isfinite(low + high), low + (place % 1) * (high - low), endless)
+        return np.where(np.isnan(share), np.nan, value)
 
     @quiet
     def limits(self, tail: float) -> Array:
@@ -126,10 +119,8 @@ def bootstrap(
 ) -> Bootstrap:
     assert analysis.resampled is not None
     (problem, grouping), rng = analysis.resampled(), generator(options.seed)
-    contrasts, batches = (
-        targets.matrix @ analysis.basis,
-        bootstrap_replicates(problem, grouping, rng, options.reps),
-    )
+    contrasts = targets.matrix @ analysis.basis
+    batches = bootstrap_replicates(problem, grouping, rng, options.reps)
     values = np.sort(
         np.hstack(run(partial(_estimates, contrasts), batches, options.n_jobs)), axis=1
     )
@@ -153,9 +144,8 @@ def bootstrap(
                 f"{targets.named(some)} are {what}.",
                 category,
             )
-    if (
-        lost := ~usable & analysis.estimable(targets.matrix) | usable & np.isnan(acceleration)
-    ).any():
+    lost = ~usable & analysis.estimable(targets.matrix) | usable & np.isnan(acceleration)
+    if lost.any():
         warn(
             f"The bootstrap limits of {targets.named(lost)} are NaN: the estimate is not finite"
             f"{', or is not without one subject' * (options.kind == 'bca')}. Use method='score'.",

@@ -78,18 +78,15 @@ def conditional_test(
     if not (df := int(np.linalg.matrix_rank(values / (np.ptp(values, axis=0) + 1e-300)))):
         raise Degenerate
     precision = _pseudo_inverse(((values - mean).T * chances) @ (values - mean))
-    statistics, observed = (
-        dot((values - mean) @ precision, values - mean),
-        float(mean @ precision @ mean),
-    )
+    statistics = dot((values - mean) @ precision, values - mean)
+    observed = float(mean @ precision @ mean)
     mid_p = test.method == "mid_p"
     if len(value) == 1:  # the test that the interval inverts
-        larger, smaller = (
-            special.expit(
-                tails.upper_log_odds(side * values[:, 0], logs[None], np.zeros(1), mid_p)[0]
-            )
+        odds = [
+            tails.upper_log_odds(side * values[:, 0], logs[None], np.zeros(1), mid_p)[0]
             for side in (1, -1)
-        )
+        ]
+        larger, smaller = special.expit(odds)
         sides = {
             "two-sided": min(2 * larger, 2 * smaller, 1.0),
             "larger": larger,
@@ -106,11 +103,8 @@ def conditional_test(
 
 def _pseudo_inverse(covariance: Array) -> Array:
     spread = np.sqrt(covariance.diagonal()) + 1e-150
-    return (
-        np.linalg.pinv(covariance / spread / spread[:, None], 1e-10, hermitian=True)
-        / spread
-        / spread[:, None]
-    )
+    scales = np.outer(spread, spread)
+    return np.linalg.pinv(covariance / scales, 1e-10, hermitian=True) / scales
 
 
 def _score_test(
@@ -121,9 +115,8 @@ def _score_test(
     except (TooLarge, OffLattice):
         mean, covariance = _approximate_moments(analysis, split, matrix, value)
     scale = np.abs(split.interest).max(0) + 1e-300
-    if (df := int((np.linalg.eigvalsh(covariance / scale / scale[:, None]) > 1e-10).sum())) < len(
-        value
-    ):
+    df = int((np.linalg.eigvalsh(covariance / scale / scale[:, None]) > 1e-10).sum())
+    if df < len(value):
         raise Degenerate
     statistic = float(mean @ np.linalg.solve(covariance, mean))
     if not test.correction:
@@ -138,12 +131,8 @@ def _score_test(
         raise ValueError(f"{error} This test can also go without: pass correction=False.") from None
     # A nuisance covariate off the lattice is too fine to thin out the others' lattice.
     coarse = [found[0] for column in split.nuisance.T if (found := lattice.as_integers(column))]
-    basis = (
-        lattice.conditional_basis(
-            np.reshape(coarse, (len(coarse), len(interest))).T.astype(np.int64), interest
-        )
-        * units
-    )
+    nuisance = np.reshape(coarse, (len(coarse), len(interest))).T.astype(np.int64)
+    basis = lattice.conditional_basis(nuisance, interest) * units
     if (pvalue := corrected_pvalue(mean, covariance, basis, test.mid_p)) is None:
         warn(
             f"The acceptance region crosses more than {lattice.MAX_LINES:,} lattice lines, too "

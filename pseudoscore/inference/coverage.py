@@ -41,11 +41,8 @@ def _outcomes(
             values = problem.domain.just_inside(matrix[:1], np.full((1, 1), truth)).repeat(
                 len(member), 0
             )
-            found = list(
-                inversion.statistics_at(
-                    problem, [test.statistic for test in refitted], member, matrix, values
-                )
-            )
+            statistics = [test.statistic for test in refitted]
+            found = list(inversion.statistics_at(problem, statistics, member, matrix, values))
         for cell, test in zip(row, tests, strict=True):
             statistic = (wald if test.method == "wald" else found.pop(0)) / scale
             failed, rejected = np.isnan(statistic), statistic > test.critical_root(alpha) ** 2

@@ -42,9 +42,9 @@ def chi_squared(analysis: Analysis, test: Test, matrix: Array, value: Array) -> 
     problem, contrast = analysis.problem, matrix @ analysis.basis
     fitted = matvec(contrast, problem.full.params[0])
     if test.method == "wald":
-        distance = (
-            fitted if analysis.reported is None else matrix @ analysis.reported.params
-        ) - value
+        if analysis.reported is not None:
+            fitted = matrix @ analysis.reported.params
+        distance = fitted - value
         distance[np.abs(distance) < 1e-9 * np.abs(contrast).max(-1)] = 0.0
         statistic = quadratic_form(distance, analysis.covariance(matrix))
         return np.where(problem.full.converged[0], statistic / test.design_effect, np.nan)
@@ -53,9 +53,8 @@ def chi_squared(analysis: Analysis, test: Test, matrix: Array, value: Array) -> 
     value = problem.domain.just_inside(contrast, value)
     statistic, possible = np.full(len(value), np.inf), ~np.isnan(value).any(1)
     member = np.zeros(possible.sum(), int)
-    statistic[possible] = inversion.statistics_at(
-        problem, [test.statistic], member, contrast[possible], value[possible]
-    )[0]
+    tested = contrast[possible], value[possible]
+    statistic[possible] = inversion.statistics_at(problem, [test.statistic], member, *tested)[0]
     if np.isnan(statistic).any() and problem.full.converged[0]:
         warn(
             f"{np.isnan(statistic).sum()} {test.method} test(s) are NaN: the restricted fit did "
@@ -125,10 +124,8 @@ def hypothesis_test(
 @quiet
 def _at_guess(analysis: Analysis, test: Test, matrix: Array, value: Array) -> Array:
     """The score statistic, where the user's fit is already the restricted one."""
-    problem, restriction = (
-        analysis.problem,
-        Restriction.of((matrix @ analysis.basis)[None], value[None]),
-    )
+    problem = analysis.problem
+    restriction = Restriction.of((matrix @ analysis.basis)[None], value[None])
     plain = problem.plain
     if not isinstance(plain, SeparableProblem) or plain.guess is None:
         return chi_squared(analysis, test, matrix[None], value[None])
@@ -167,11 +164,10 @@ def run_test(
             return HypothesisTest(
                 np.nan, df, float(replicates.pvalues(test.alternative)[0]), method
             )
-    statistic = (
-        _at_guess(analysis, test, matrix, value)
-        if at_guess
-        else chi_squared(analysis, test, matrix[None], value[None])
-    )
+    if at_guess:
+        statistic = _at_guess(analysis, test, matrix, value)
+    else:
+        statistic = chi_squared(analysis, test, matrix[None], value[None])
     shown = float(statistic[0]) / (1 if test.df_resid is None else df)
     return HypothesisTest(
         shown, df, float(test.pvalue(statistic, df, sign)[0]), method, test.df_resid

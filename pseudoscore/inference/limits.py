@@ -97,9 +97,8 @@ def _at_level(
         analysis, targets, test, root, usable[:, None] & wanted, usable[:, None] & ~wanted
     )
     _warn_of_limits(analysis, targets, limits, test, usable)
-    if (
-        endless := robust & (np.isinf(limits.values) & wanted).any(1) & np.isfinite(estimates.value)
-    ).any():
+    endless = (np.isinf(limits.values) & wanted).any(1) & np.isfinite(estimates.value)
+    if robust and endless.any():
         warn(
             f"A limit of {targets.named(endless)} is infinite: too few clusters inform it for the "
             "statistic to reach its critical value, however far out. More clusters are needed.",

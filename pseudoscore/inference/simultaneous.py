@@ -57,11 +57,10 @@ class Maximum:
         tail = np.minimum(pvalue / self.sides, 0.5)
         point = special.ndtri(tail) if self.df is None else special.stdtrit(self.df, tail)
         squares = (point[..., None] / self.reaches) ** 2
-        tails = (
-            special.chdtrc(self.rank, squares)
-            if self.df is None
-            else special.fdtrc(self.rank, self.df, squares / self.rank)
-        )
+        if self.df is None:
+            tails = special.chdtrc(self.rank, squares)
+        else:
+            tails = special.fdtrc(self.rank, self.df, squares / self.rank)
         # Bonferroni's bound keeps the far tail, which few directions reach, from being noise.
         return np.clip(tails @ self.shares, pvalue, np.minimum(self.count * pvalue, 1.0))
 
@@ -73,10 +72,5 @@ class Maximum:
         def excess(log_level: float) -> float:
             return float(np.log(self.adjusted(np.exp(np.array(log_level))) / alpha))
 
-        return float(
-            np.exp(
-                optimize.brentq(
-                    excess, np.log(alpha / self.count) - 1e-9, np.log(alpha) + 1e-9, xtol=1e-12
-                )
-            )
-        )
+        bracket = np.log(alpha / self.count) - 1e-9, np.log(alpha) + 1e-9
+        return float(np.exp(optimize.brentq(excess, *bracket, xtol=1e-12)))

@@ -50,10 +50,8 @@ class GEEProblem(GLMProblem):
     def _terms(self, rows: Rows, params: Array) -> tuple[Array, Array, Array]:
         """The predictors, and each mean's slope and residual per unit of its spread."""
         linear = rows.predictor(params)
-        score, slope = (
-            self.family.terms(linear, rows.response, False)[1],
-            np.sqrt(self.family.fisher(linear)),
-        )
+        score = self.family.terms(linear, rows.response, False)[1]
+        slope = np.sqrt(self.family.fisher(linear))
         return linear, slope, np.where(score == 0, 0.0, score / slope)
 
     def _products(self, rows: Rows, left: Array, right: Array) -> Array:
@@ -91,9 +89,8 @@ class GEEProblem(GLMProblem):
 
     def _loaded_scores(self, rows: Rows, params: Array, loading: Array) -> Array:
         _, slope, residuals = self._terms(rows, params)
-        return (loading @ rows.exog) * (slope * self.precision.times(residuals * rows.weights))[
-            :, None
-        ]
+        scores = slope * self.precision.times(residuals * rows.weights)
+        return (loading @ rows.exog) * scores[:, None]
 
     def newton(
         self, restriction: Restriction, fit: ExplicitFit, move: Array, radius: Array
@@ -133,11 +130,8 @@ class GEEProblem(GLMProblem):
         for pattern in self.patterns:
             mean, copies = means[:, pattern[0]], rows.weights[:, pattern[:, 0]] * self.scale
             residuals, count = rows.response[:, pattern] - mean[:, None], copies.sum(1)[:, None]
-            covariance = (
-                transpose(residuals * copies[..., None])
-                @ residuals
-                / np.maximum(count, 1e-300)[..., None]
-            )
+            covariance = transpose(residuals * copies[..., None]) @ residuals
+            covariance /= np.maximum(count, 1e-300)[..., None]
             if self.binary:
                 diagonal = np.arange(pattern.shape[1])
                 covariance[:, diagonal, diagonal] = self.family.variance(mean)

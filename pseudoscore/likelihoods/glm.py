@@ -129,9 +129,8 @@ class GLMProblem(RowProblem):
             return super().refit(restriction, start)
         fit = replace(start, converged=np.zeros(len(start), bool)).copy()
         linear = self.rows.predictor(start.params)
-        clear = np.minimum(linear - self.span[0], self.span[1] - linear).min(1) > 1e-6 * np.abs(
-            linear
-        ).max(1)
+        room = np.minimum(linear - self.span[0], self.span[1] - linear).min(1)
+        clear = room > 1e-6 * np.abs(linear).max(1)
         if clear.any():
             fit.put(clear, super().refit(restriction.take(clear), start.take(clear)))
         if (stuck := ~fit.converged).any():
@@ -148,11 +147,8 @@ class GLMProblem(RowProblem):
         edge = np.isin(response, [0, self.family.highest]) & ~np.isin(
             response, self.family.curve.limits
         )
-        pull = (
-            edge
-            * (middle - response)
-            / np.sqrt(1 + self.rows.weights * self.family.variance(middle))
-        )
+        spread = np.sqrt(1 + self.rows.weights * self.family.variance(middle))
+        pull = edge * (middle - response) / spread
         for share in _BARRIER:
             softened = self.with_rows(None, response=response + share * pull)
             softened.stall = share / 10

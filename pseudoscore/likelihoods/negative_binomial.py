@@ -149,9 +149,8 @@ class NegativeBinomialProblem(RowProblem):
 
     def _loaded_scores(self, rows: Rows, params: Array, loading: Array) -> Array:
         _, slope, last, *_ = self._terms(rows, params)
-        scores = (loading[..., :-1] @ rows.exog) * slope[:, None] + loading[..., -1:] * last[
-            :, None
-        ]
+        scores = (loading[..., :-1] @ rows.exog) * slope[:, None]
+        scores += loading[..., -1:] * last[:, None]
         return scores * rows.weights[:, None]
 
     def mean_shifts(self, fit: ExplicitFit) -> Iterator[tuple[Array, Array]]:

@@ -47,14 +47,10 @@ class FirthProblem(GLMProblem):
             return weight, weight * np.tanh(linear * -0.5), weight * (1 - 6 * weight)
         if self.family.canonical:
             return weight, weight, weight
-        step = 2e-3 * (
-            1.0
-            if self.family.curve.unitless and not self.bounded
-            else np.minimum(
-                np.minimum(linear - self.span[0], self.span[1] - linear),
-                np.maximum(np.abs(linear), 1.0),
-            )
-        )
+        step = np.full(1, 2e-3)
+        if self.bounded or not self.family.curve.unitless:
+            room = np.minimum(linear - self.span[0], self.span[1] - linear)
+            step = step * np.minimum(room, np.maximum(np.abs(linear), 1.0))
         far_left, left, right, far_right = (
             self.family.fisher(linear + k * step) for k in (-2, -1, 1, 2)
         )

@@ -110,10 +110,8 @@ class ConstrainedMultinomial(ConstrainedModel):
     def _cells(self) -> Cells:
         table, problem = self._table, self._problem
         fitted = problem.fitted_counts(problem.full)[0, 0, : len(table.counts)]
-        fitted, df_resid = (
-            np.where(problem.full.converged[0], fitted, np.nan),
-            len(table.constraints),
-        )
+        fitted = np.where(problem.full.converged[0], fitted, np.nan)
+        df_resid = len(table.constraints)
         free = len(table.counts) - table.samples.shape[1] - df_resid
         return Cells.of(
             table.counts.reshape(self._shape), fitted.reshape(self._shape), df_resid, free

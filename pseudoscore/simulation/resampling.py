@@ -33,9 +33,8 @@ def _draws(
                     rng.integers(len(members), size=(count, size))
                     + len(members) * np.arange(count)[:, None]
                 )
-                draws[:, members] = np.bincount(
-                    picks.ravel(), minlength=count * len(members)
-                ).reshape(count, -1)
+                tally = np.bincount(picks.ravel(), minlength=count * len(members))
+                draws[:, members] = tally.reshape(count, -1)
             else:
                 draws[:, members] = rng.multinomial(
                     size, copies[members] / copies[members].sum(), count
@@ -56,10 +55,8 @@ def bootstrap_replicates(
     """A survey gets Rao and Wu's rescaling, without which few PSUs give too small a variance."""
     for draws in _draws(grouping, rng, reps, fewer=grouping.unsampled is not None):
         if grouping.unsampled is not None:
-            sizes, pull = (
-                grouping.sizes[grouping.stratum],
-                np.sqrt(grouping.unsampled)[grouping.stratum],
-            )
+            sizes = grouping.sizes[grouping.stratum]
+            pull = np.sqrt(grouping.unsampled)[grouping.stratum]
             draws = (1 - pull) * grouping.copies + pull * draws * sizes / np.maximum(sizes - 1, 1)
         yield from _batches(problem, grouping, draws, reps)
 

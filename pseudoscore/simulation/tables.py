@@ -42,14 +42,11 @@ def multinomial_draws(
         counts, logs = np.zeros((1, len(probs))), np.zeros(1)
         for cells, size in zip(groups, sizes, strict=True):
             ways = compositions(size, len(cells))
-            chances = gammaln(size + 1) + (
-                xlogy(ways, probs[cells] / probs[cells].sum()) - gammaln(ways + 1)
-            ).sum(1)
+            cellwise = xlogy(ways, probs[cells] / probs[cells].sum()) - gammaln(ways + 1)
+            chances = gammaln(size + 1) + cellwise.sum(1)
             counts = np.repeat(counts, len(ways), axis=0)
-            counts[:, cells], logs = (
-                np.tile(ways, (len(logs), 1)),
-                (logs[:, None] + chances).ravel(),
-            )
+            counts[:, cells] = np.tile(ways, (len(logs), 1))
+            logs = (logs[:, None] + chances).ravel()
         yield counts, np.exp(logs), True
         return
     for count in portions(reps, _NUMBERS // len(probs)):

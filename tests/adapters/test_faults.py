@@ -34,10 +34,8 @@ def test_an_aliased_column_spares_the_others():
         limits = ps.conf_int(aliased)
     assert list(limits[0].notna()) == [False, True, False, False, False]
     assert_allclose(limits.loc["x"], ps.conf_int(logistic("x + g")).loc["x"], atol=1e-7)
-    test, plain = (
-        ps.hypothesis_test(aliased, "g = 0, I(1 - g) = 0"),
-        ps.hypothesis_test(logistic("x + g"), "g"),
-    )
+    test = ps.hypothesis_test(aliased, "g = 0, I(1 - g) = 0")
+    plain = ps.hypothesis_test(logistic("x + g"), "g")
     assert (test.df, test.statistic) == (1, pytest.approx(plain.statistic))
 
 

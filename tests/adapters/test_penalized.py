@@ -18,10 +18,8 @@ BANDED = smf.logit("HG ~ NV + EH + C(band)", CANCER)
 
 
 def test_a_quadratic_penalty_matches_lrm():
-    results, order = (
-        ps.fit_penalized(BANDED, 2),
-        ["Intercept", "NV", "EH", "C(band)[T.1]", "C(band)[T.2]"],
-    )
+    results = ps.fit_penalized(BANDED, 2)
+    order = ["Intercept", "NV", "EH", "C(band)[T.1]", "C(band)[T.2]"]
     assert_allclose(
         results.params[order], [2.776868, 2.5637814, -2.1281993, -0.61949266, 0.10888996], atol=1e-6
     )

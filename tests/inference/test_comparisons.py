@@ -63,10 +63,8 @@ def test_rao_tests_match_r():
 
 
 def test_nesting_need_not_show_in_the_names():
-    trend, factor = (
-        smf.ols("rating ~ bottle", WINE).fit(),
-        smf.ols("rating ~ C(bottle)", WINE).fit(),
-    )
+    trend = smf.ols("rating ~ bottle", WINE).fit()
+    factor = smf.ols("rating ~ C(bottle)", WINE).fit()
     assert_allclose(
         ps.anova(trend, factor).iloc[0], np.array(factor.compare_f_test(trend))[[0, 2, 1]]
     )

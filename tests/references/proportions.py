@@ -48,10 +48,8 @@ def least_coverage(compare, first, second, limits):
 
 def faults(compare, method, first, second):
     """What is wrong with a method's limits for these two sample sizes."""
-    limits, swapped = (
-        _effects(compare, first, second, method),
-        _effects(compare, second, first, method),
-    )
+    limits = _effects(compare, first, second, method)
+    swapped = _effects(compare, second, first, method)
     checks = {
         "NaN": not np.isnan(limits).any(),
         "order": (limits[0] <= limits[1]).all(),

@@ -47,11 +47,9 @@ def predictor(logistic, exog, response, offset):
             trial = _parts(logistic, response, exog @ (params + step) + shift)
             gain = step @ (residuals @ exog)
             if trial[0] >= loglike - 1e-13:
-                params, damping, (loglike, residuals, variances) = (
-                    params + step,
-                    damping / 10,
-                    trial,
-                )
+                params = params + step
+                damping = damping / 10
+                (loglike, residuals, variances) = trial
                 if gain < 1e-12 and damping < 1e-14:
                     break
             else:

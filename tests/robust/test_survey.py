@@ -121,10 +121,8 @@ def test_our_models_are_refitted_with_the_weights(model):
     formula = "before + after ~ " + (
         "active" if model is ps.GlobalOddsRatio else "occasion + active"
     )
-    results, design = (
-        model.from_formula(formula, data).fit(),
-        ps.SurveyDesign(weights="weight", psu="psu"),
-    )
+    results = model.from_formula(formula, data).fit()
+    design = ps.SurveyDesign(weights="weight", psu="psu")
     weighted = model.from_formula(formula, data, freq_weights="weight")
     clustered = weighted.fit(cov_type="cluster", cov_kwds={"groups": "psu"}, use_t=True)
     table = results.compare(design=design, cols="active")

@@ -118,11 +118,8 @@ def _undefined(table: Table, link: Link, unit: float) -> bool:
     empty = table.counts == 0
     if not empty.any():
         return False
-    fillers = (
-        np.random.default_rng(0).uniform(0.1, 1, (8, len(empty)))
-        * empty
-        * table.counts[~empty].min()
-    )
+    shares = np.random.default_rng(0).uniform(0.1, 1, (8, len(empty)))
+    fillers = shares * empty * table.counts[~empty].min()
     near, nearer = (
         _values(link, table.counts + size * fillers, table.samples) for size in (1e-8, 1e-11)
     )

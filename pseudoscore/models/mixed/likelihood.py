@@ -106,10 +106,8 @@ def cluster_terms(group: Clusters, params: Array, fineness: int) -> tuple[Array,
     logs, gradients = (np.concatenate([part[i] for part in parts], axis=1) for i in range(2))
     for category, counts in zip(np.eye(group.counts.shape[-1]), group.counts.sum(1).T, strict=True):
         log, gradient, _ = gap_terms(category, params)
-        logs, gradients = (
-            logs + log[:, None] * counts,
-            gradients + gradient[:, None] * counts[:, None],
-        )
+        logs = logs + log[:, None] * counts
+        gradients = gradients + gradient[:, None] * counts[:, None]
     return logs, gradients
 
 

@@ -82,9 +82,8 @@ def read_formula(
     def design(rows: Array, occasion: Array, occasions: list[str]) -> Covariates:
         long = {name: _covariate(column.iloc[rows], name) for name, column in columns.items()}
         if by_occasion:
-            long["occasion"] = pd.Categorical.from_codes(
-                occasion, occasions
-            ).remove_unused_categories()
+            factor = pd.Categorical.from_codes(occasion, occasions)
+            long["occasion"] = factor.remove_unused_categories()
         fitted = pd.DataFrame(long, index=range(len(rows)))
         matrix = _build(right, fitted, environment)
         info = matrix.design_info

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..adapters.formulas import factor_terms, terms_of
 from ..engine.linalg import Array
 from ..exceptions import listing
 from ..frames import as_floats
-from .formulas import factor_terms, terms_of
 
 
 def unit_penalty(model: Any, exog: Array, names: list[str], frequencies: Array) -> Array:

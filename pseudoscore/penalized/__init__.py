@@ -38,6 +38,8 @@ def fit_penalized(model: Any, penalty: Any) -> Any:
     PI        -0.124  0.040
     EH        -4.365 -1.233
     """
-    from .adapters.penalized import fit
+    # These import most of statsmodels, which the table models and proportions never need.
+    from .fitting import fit
+    from .results import PenalizedResults
 
-    return fit(model, penalty)
+    return PenalizedResults(*fit(model, penalty))

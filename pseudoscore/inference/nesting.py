@@ -1,0 +1,77 @@
+"""A model's terms, and the restriction that turns a larger model into a smaller."""
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ..analysis import Analysis, Structure
+from ..engine.linalg import Array, independent_columns, norm
+
+
+def structure_of(analysis: Analysis) -> Structure:
+    if analysis.structure is None:
+        raise ValueError("This model has no design matrix to compare. Use hypothesis_test.")
+    return analysis.structure()
+
+
+def outside(columns: Array, span: Array) -> Array:
+    """What is left of each column, scaled to length 1, outside the span of some others."""
+    axes = np.linalg.qr(span[:, independent_columns(span)])[0]
+    rest = columns / np.maximum(norm(columns.T), 1e-300)
+    for _ in range(2):
+        rest = rest - axes @ (axes.T @ rest)
+    return rest * (norm(rest.T) > 1e-8)
+
+
+def reduction(structure: Structure, smaller: list[Array]) -> Array:
+    """R such that R params = 0 leaves each predictor in the span of the smaller design."""
+    blocks = []
+    for design, span in zip(structure.designs, smaller, strict=True):
+        _, values, vectors = np.linalg.svd(outside(design, span), full_matrices=False)
+        rows = vectors[values > 1e-8]
+        blocks.append(rows * (np.abs(rows) > 1e-13) * norm(design.T))
+    return structure.placed(block_diag(*blocks))
+
+
+def nested(first: Analysis, second: Analysis) -> tuple[Analysis, Array]:
+    """The larger analysis, and the restriction that gives the smaller."""
+    one, other = structure_of(first), structure_of(second)
+    if one.kind != other.kind or len(one.designs) != len(other.designs):
+        raise ValueError(
+            f"The fits are not nested: they are different models ({one.kind}; {other.kind})."
+        )
+    if len(one.designs[0]) != len(other.designs[0]) or not all(
+        map(np.array_equal, one.data, other.data)
+    ):
+        raise ValueError(
+            "The fits do not use the same rows, with the same responses, weights and offsets. "
+            "If one dropped missing values, refit both to the complete rows."
+        )
+    for analysis, larger, smaller in ((second, other, one), (first, one, other)):
+        if not any(
+            outside(s, d).any() for s, d in zip(smaller.designs, larger.designs, strict=True)
+        ):
+            if not len(matrix := reduction(larger, smaller.designs)):
+                raise ValueError("The two fits are the same model, so there is nothing to test.")
+            return analysis, matrix
+    raise ValueError(
+        "The fits are not nested: each has a term that the other lacks. Compare their AIC."
+    )
+
+
+def tested_terms(analysis: Analysis) -> dict[str, list[str]]:
+    """The formula's terms, and each other parameter that is neither a constant nor a dispersion."""
+    slopes = analysis.names
+    if analysis.structure is not None:
+        structure = analysis.structure()
+        varying = np.concatenate([np.ptp(design, axis=0) > 0 for design in structure.designs])
+        slopes = [
+            name
+            for name, kept in zip(slopes, structure.placed(varying[None])[0], strict=True)
+            if kept
+        ]
+    terms = {term: names for term, names in analysis.terms.items() if set(names) & set(slopes)}
+    covered = {name for names in terms.values() for name in names}
+    terms |= {name: [name] for name in slopes if name not in covered}
+    if not terms:
+        raise ValueError("The model has no terms but its constants, so there is nothing to test.")
+    return terms
