@@ -14,5 +14,6 @@ numpydoc_show_class_members = False
 
 html_theme = "furo"
 html_title = f"pseudoscore {release}"
+html_static_path, html_css_files = ["tables.css"], ["tables.css"]
 html_show_copyright = False
 add_module_names = False

@@ -90,7 +90,7 @@ def as_labelled(values: Array, labels: list[Any], whole: bool) -> Any:
 
 def as_index(labels: list[Any]) -> pd.Index:
     if len(labels) < 100 and all(type(label) is str for label in labels):
-        return _named(*labels).copy(deep=True)
+        return _named(*labels).copy()
     return pd.Index(labels, tupleize_cols=all(isinstance(label, tuple) for label in labels))
 
 

@@ -74,7 +74,7 @@ def adapt(results: Any, exog_extra: Any = None) -> Analysis:
     fitted = Fitted(results, exog_extra)
     fitted.check()
     adapter = _adapter(fitted.model)
-    if not len(fitted.params):
+    if not fitted.names:  # read first, since statsmodels copies the design to make up names
         raise ValueError("The model has no parameters. Give it at least one term.")
     analysis = adapter(fitted)
     problem, moved = analysis.problem, not fitted.extended and _moved(analysis)

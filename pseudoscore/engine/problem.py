@@ -127,6 +127,10 @@ class Problem(ABC, Generic[F]):
     def advance(self, restriction: Restriction, start: F) -> F:
         """Take one unguarded step towards the restricted maximum."""
 
+    def lean(self, restriction: Restriction, start: F) -> F:
+        """From the full fit, a guess at the restricted one, if it costs far less than a step."""
+        return start
+
     @abstractmethod
     def scoring_step(self, fit: F, matrix: Array) -> tuple[Array, Array]:
         """R I^-1 u and its covariance, from the score u and information I at the fit."""

@@ -116,6 +116,9 @@ class RobustProblem(Problem):
     def advance(self, restriction: Restriction, start: Fit) -> Fit:
         return self.base.advance(restriction, start)
 
+    def lean(self, restriction: Restriction, start: Fit) -> Fit:
+        return self.base.lean(restriction, start)
+
     def challenge(self, restriction: Restriction, fit: Fit) -> Fit:
         return self.base.challenge(restriction, fit)
 

@@ -24,15 +24,15 @@ _BEND = np.log(1.8)  # how far the limit may lie from Wald's, as a log ratio of 
 
 def shoot(problem: Problem, statistic: Statistic, rays: Rays, standard_error: Array) -> Ends:
     ends, index = Ends.failed(len(rays)), np.arange(len(rays))
-    restriction, fit = rays.restriction(), problem.full.take(rays.member)
     origin, target, wald = rays.origin, rays.target, rays.target * standard_error
+    restriction = moved_to(rays.restriction(), origin + wald)
+    fit = problem.lean(restriction, problem.full.take(rays.member))
     position, last = np.zeros(len(rays)), None
     # Within the model the likelihood is level at its maximum, so an error there counts squared.
     # Off the model it is steep, the more so the worse the model fits.
     level = statistic is likelihood_ratio and problem.stays_in_model
     sensitivity = 10.0 if statistic is likelihood_ratio else problem.sensitivity
     for number in range(_PASSES):
-        restriction = moved_to(restriction, origin + wald * np.exp(position))
         fit = problem.advance(restriction, fit)
         rough = fit.error >= _ROUGH
         if rough.all():
@@ -48,10 +48,12 @@ def shoot(problem: Problem, statistic: Statistic, rays: Rays, standard_error: Ar
         going = (np.abs(position) < _BEND) & (noise >= 0) & (rough | (last.slope > 0.35))
         done = going & ((np.abs(miss) * last.doubt + noise) * target < _TOLERANCE * last.slope)
         going &= ~done
+        value = origin + wald * np.exp(position)
+        restriction = moved_to(restriction, value)
         if going.all():
             continue
         tick(done.sum())
-        ends.record(index[done], (origin + wald * np.exp(position))[done], Status.FOUND)
+        ends.record(index[done], value[done], Status.FOUND)
         if not going.any():
             break
         restriction, fit, last = restriction.take(going), fit.take(going), last.take(going)

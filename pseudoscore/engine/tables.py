@@ -1,14 +1,15 @@
 """Multinomial tables under link(p) = X params, as a problem for the engine."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from .barrier import BOLD, CAREFUL, WARM, TableFit, Tables, follow_path, take_step
 from .domain import Domain
-from .lagrange import TableModel, frame_at, whitened_design
-from .linalg import Array, matvec, norm, quiet, transpose, vecmat
+from .lagrange import Frame, TableModel, frame_at, whitened_design
+from .linalg import Array, dot, matvec, norm, quiet, transpose, vecmat
 from .problem import FittedValues, Problem, Restriction
 
 _WORKING_NUMBERS = 200_000  # in the largest array of one batch, which then stays in the cache
@@ -17,7 +18,7 @@ _WORKING_NUMBERS = 200_000  # in the largest array of one batch, which then stay
 class TableProblem(Problem[TableFit]):
     """Counts (members, strata, cells) that share one model."""
 
-    stays_in_model = False
+    stays_in_model, sensitivity = False, 0.3
 
     def __init__(
         self,
@@ -126,26 +127,48 @@ class TableProblem(Problem[TableFit]):
         fit.error[~(share > WARM.shortest)] = np.nan
         return fit
 
+    def lean(self, restriction: Restriction, start: TableFit) -> TableFit:
+        """A scoring step, taken on the log scale."""
+        if self.members > 1:
+            return start
+        frame, axes, root = self._full_geometry
+        loading = (restriction.matrix @ root)[:, 0]
+        shift = restriction.value[:, 0] - dot(restriction.matrix[:, 0], start.params)
+        move = loading * (shift / dot(loading, loading))[:, None]
+        normal = matvec(axes, move).reshape(len(start), len(self.model.exog), -1)
+        ratio = np.exp((frame.spread * matvec(frame.basis, normal) / start.probs).clip(-1, 1))
+        return replace(
+            start,
+            params=start.params + matvec(root, move),
+            probs=start.probs * ratio,
+            slack=start.slack / ratio,
+            motion=np.ones(len(start)),
+        )
+
+    def _geometry(self, fit: TableFit) -> tuple[Frame, Array, Array]:
+        """In the metric of the expected information, X' W^-1 X."""
+        frame = frame_at(self.model, fit.probs, self.tables.totals[fit.member])
+        return frame, *whitened_design(frame, self.model.exog)
+
+    @cached_property
+    def _full_geometry(self) -> tuple[Frame, Array, Array]:
+        return self._geometry(self.full)
+
     def covariance_root(self, fit: TableFit) -> Array:
-        """From the expected information, X' W^-1 X."""
-        roots = []
-        for chunk in self.chunks(len(fit)):
-            frame = frame_at(self.model, fit.probs[chunk], self.tables.totals[fit.member[chunk]])
-            roots.append(whitened_design(frame, self.model.exog)[1])
-        return np.concatenate(roots)
+        if self.members == 1 and fit is self.full:
+            return self._full_geometry[2]
+        return np.concatenate([self._geometry(fit.take(part))[2] for part in self.chunks(len(fit))])
 
     def scoring_step(self, fit: TableFit, matrix: Array) -> tuple[Array, Array]:
         counts, totals = self.tables.counts[fit.member], self.tables.totals[fit.member]
-        frame = frame_at(self.model, fit.probs, totals)
-        axes, root = whitened_design(frame, self.model.exog)
+        frame, axes, root = self._geometry(fit)
         residuals = vecmat(frame.spread * (counts / fit.probs - totals), frame.basis)
         loading = matrix @ root
         step = matvec(loading, vecmat(residuals.reshape(len(fit), -1), axes))
         return step, loading @ transpose(loading)
 
     def influences(self, fit: TableFit, matrix: Array) -> Array:
-        frame = frame_at(self.model, fit.probs, self.tables.totals[fit.member])
-        axes, root = whitened_design(frame, self.model.exog)
+        frame, axes, root = self._geometry(fit)
         loading = (axes @ transpose(matrix @ root)).reshape(*frame.whitener.shape[:3], -1)
         weights = frame.spread * self.tables.counts[fit.member] / fit.probs
         return transpose(
