@@ -5,13 +5,14 @@ handful of matrices, and they call LAPACK once a matrix for thousands of tiny on
 matrices go straight to LAPACK, and many tiny ones are worked on all at once, entry by entry.
 """
 
+from collections.abc import Callable
 from functools import lru_cache
 from math import prod
 
 import numpy as np
 from scipy.linalg import lapack
 
-from .linalg import Array, identity, transpose
+from .linalg import Array, dot, identity, matvec, transpose
 
 _FEW = 4
 _MANY = 150
@@ -152,6 +153,27 @@ def definite_inverse(matrices: Array) -> Array:
         return inverse(matrices)
     except np.linalg.LinAlgError:
         return np.where(eigen(matrices)[0][..., :1, None] > 0, inverse(matrices), np.nan)
+
+
+def conjugate_gradients(
+    times: Callable[[Array], Array], guesses: Array, sides: Array, tolerance: Array, steps: int
+) -> Array | None:
+    """A^-1 b from products with A and guesses at A^-1, or None if that takes too many steps.
+
+    The tolerance is on the relative error of b' A^-1 b, which is the square of the solution's.
+    """
+    solution, residual, direction = np.zeros(sides.shape), sides, matvec(guesses, sides)
+    left = dot(residual, direction)
+    for _ in range(steps):
+        product = times(direction)
+        length = (left / dot(direction, product))[:, None]
+        solution, residual = solution + length * direction, residual - length * product
+        guess = matvec(guesses, residual)
+        before, left = left, dot(residual, guess)
+        if (np.abs(left) < tolerance * dot(solution, sides)).all():
+            return solution
+        direction = guess + (left / before)[:, None] * direction
+    return None
 
 
 def quadratic_form(vectors: Array, covariances: Array) -> Array:

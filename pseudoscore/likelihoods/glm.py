@@ -9,13 +9,15 @@ from scipy.special import entr
 
 from ..engine.domain import Domain
 from ..engine.explicit import ExplicitFit
-from ..engine.linalg import Array, dot, quiet
+from ..engine.factors import conjugate_gradients, inverse
+from ..engine.linalg import Array, dot, matvec, quiet
 from ..engine.problem import Restriction
 from .families import Family
 from .rows import RowProblem, Rows, Walls
 
 # Further down, the information's rounding error would outweigh the barrier's bias.
 _BARRIER = 10.0 ** -np.linspace(1.5, 7.5, 7)
+_WIDE = 16
 
 
 class GLMProblem(RowProblem):
@@ -65,6 +67,30 @@ class GLMProblem(RowProblem):
 
     def _expected(self, rows: Rows, params: Array) -> Array:
         return rows.grams(self.family.fisher(rows.predictor(params)) * rows.weights)
+
+    def fisher_weights(self, fit: ExplicitFit) -> Iterator[tuple[Rows, Array]]:
+        """Each block, and its rows' weights in the expected information."""
+        for _, rows in self.blocks(fit.member):
+            yield rows, self.family.fisher(rows.predictor(fit.params)) * rows.weights
+
+    def scoring_step(self, fit: ExplicitFit, matrix: Array) -> tuple[Array, Array]:
+        """With many columns, a few products with the information cost less than forming it."""
+        shot = self.frugal and matrix.shape[1] == 1 and not fit.converged.all()
+        if not shot or self.size < _WIDE or self.suspect.any():
+            return super().scoring_step(fit, matrix)
+
+        def times(vectors: Array) -> Array:
+            total = np.zeros(vectors.shape)
+            for rows, weights in self.fisher_weights(fit):
+                weights *= vectors @ rows.exog
+                total += weights @ rows.exog.T
+            return total
+
+        guesses, tolerance = inverse(fit.information), np.fmax(3e-3 * fit.error, 2e-8)
+        loading = conjugate_gradients(times, guesses, matrix[:, 0], tolerance, self.size // 4)
+        if loading is None:
+            return super().scoring_step(fit, matrix)
+        return dot(loading, fit.gradient)[:, None], matvec(matrix, loading)[:, None]
 
     def score_information(self, fit: ExplicitFit) -> Array:
         exact = self.family.canonical and (not self.frugal or fit.converged.all())

@@ -51,15 +51,19 @@ class LogisticProblem(GLMProblem):
             gradient += np.reciprocal(total, out=total) @ weighted.T + weighted @ (hits - 1)
         return loglike + 0 * loglike, gradient
 
-    def score_information(self, fit: ExplicitFit) -> Array:
-        if not self.frugal or fit.converged.all() or self.suspect.any():
-            return super().score_information(fit)
-        total = np.zeros_like(fit.information)
+    def fisher_weights(self, fit: ExplicitFit) -> Iterator[tuple[Rows, Array]]:
         for _, rows, odds in self._odds(fit.member, fit.params):
             work = odds + 1
             work *= work
             np.divide(odds, work, out=work)
-            total += rows.grams(np.multiply(work, rows.weights, out=work))
+            yield rows, np.multiply(work, rows.weights, out=work)
+
+    def score_information(self, fit: ExplicitFit) -> Array:
+        if not self.frugal or fit.converged.all() or self.suspect.any():
+            return super().score_information(fit)
+        total = np.zeros_like(fit.information)
+        for rows, weights in self.fisher_weights(fit):
+            total += rows.grams(weights)
         return total
 
     def mean_shifts(self, fit: ExplicitFit) -> Iterator[tuple[Array, Array]]:

@@ -18,6 +18,8 @@ pytestmark = pytest.mark.filterwarnings("ignore")
 
 def regression(rng, kind):
     count, width = rng.choice([25, 60, 200, 1000, 6000]), rng.integers(2, 9)
+    if kind.startswith("wide "):  # where the score test never forms the information
+        kind, count, width = kind[5:], rng.choice([800, 3000]), 16
     exog = np.c_[np.ones(count), rng.normal(size=(count, width - 1))]
     exog[:, -1] = rng.random(count) < rng.choice([0.5, 0.1, 15 / count])
     linear = exog @ rng.normal(0, rng.choice([0.3, 1.5]) / np.sqrt(width), width)
@@ -42,6 +44,7 @@ def table(rng, model):
 
 
 CASES = {kind: (regression, kind) for kind in ("logit", "cloglog", "poisson", "gamma", "ordered")}
+CASES |= {kind: (regression, kind) for kind in ("wide logit", "wide cloglog")}
 CASES |= {
     model.__name__: (table, model)
     for model in (
@@ -73,6 +76,7 @@ def gaps(name, seed):
 
 @pytest.mark.parametrize("name", CASES)
 def test_shooting_agrees_with_walking(name):
-    found = np.concatenate([gaps(name, seed) for seed in range(12)])
+    seeds = range(1, 12, 3) if name.startswith("wide") else range(12)
+    found = np.concatenate([gaps(name, seed) for seed in seeds])
     assert len(found) > 15
     assert found.max() < 1e-6
