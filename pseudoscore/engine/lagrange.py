@@ -97,7 +97,10 @@ def _hessian(model: TableModel, frame: Frame, probs: Array, slack: Array) -> Arr
 
 
 def _reflected_inverse(hessian: Array, least: Array, push: Array) -> tuple[Array, Any, Any]:
-    """The inverse of |H|, a nudge along its negative directions, and whether there are any."""
+    """The inverse of |H|, a nudge along its negative directions, and whether there are any.
+
+    H itself is overwritten with |H|.
+    """
     result = definite_inverse(hessian)
     weak = ~(dot(result, result).sum(-1) * least**2 < 1)
     if not np.count_nonzero(weak):
@@ -109,6 +112,7 @@ def _reflected_inverse(hessian: Array, least: Array, push: Array) -> tuple[Array
     push = np.broadcast_to(push, weak.shape)[weak, None]
     nudge[weak], saddle[weak] = matvec(vectors, negative * push / np.sqrt(sizes)), negative.any(-1)
     result[weak] = (vectors / sizes[..., None, :]) @ transpose(vectors)
+    hessian[weak] = (vectors * sizes[..., None, :]) @ transpose(vectors)
     return result, nudge, saddle
 
 
@@ -144,12 +148,14 @@ def newton_step(
         hessian = _hessian(model, frame, probs, slack)
         outer, drive = hessian[..., :rows, :rows], along[..., :rows]
         if not link.flat_fibres:
-            inner, nudge, bent = _reflected_inverse(
-                hessian[..., rows:, rows:], least[:, None], push[:, None]
-            )
-            cross, saddle = hessian[..., rows:, :rows], bent.any(-1)
+            within, cross = hessian[..., rows:, rows:], hessian[..., rows:, :rows]
+            inner, nudge, bent = _reflected_inverse(within, least[:, None], push[:, None])
             coupling, free = inner @ cross, matvec(inner, along[..., rows:])
-            outer, drive = outer - transpose(cross) @ coupling, drive - vecmat(free, cross)
+            # This form of the Schur complement is stationary in the coupling, whose rounding error
+            # would otherwise be multiplied by the huge curvature of an empty cell that holds mass.
+            outer = outer - transpose(cross) @ coupling
+            outer -= transpose(coupling) @ (cross - within @ coupling)
+            drive, saddle = drive - vecmat(free, cross), bent.any(-1)
         pull = drive - matvec(outer, forced)
         bent_axes = (outer @ axes.reshape(batch, strata, rows, -1)).reshape(axes.shape)
         reduced, lift, bent = _reflected_inverse(transpose(axes) @ bent_axes, least, push)

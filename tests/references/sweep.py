@@ -63,7 +63,13 @@ def optimality_gap(results):
     stray = force - normals @ np.linalg.lstsq(normals, force, rcond=1e-13)[0]
     if results.deviance < 1e-6:  # nothing beats the observed table, whatever the multipliers
         stray = np.zeros(1)
-    gaps = stray, probs * slack - results.observed, constraints(probs) * 1e-3, np.minimum(slack, 0)
+    unequal = constraints(probs) * 1e-3
+    if isinstance(model, ps.GlobalOddsRatio) and np.isinf(estimate := results.params.iloc[0]):
+        # Infinite log odds ratios have no differences: Yule's Q must reach 1 or -1 at every cut.
+        unequal = np.append(
+            np.tanh(_effects(model, probs) / 2) - np.sign(estimate), probs.sum() - 1
+        )
+    gaps = stray, probs * slack - results.observed, unequal, np.minimum(slack, 0)
     return max(np.abs(gap).max() for gap in gaps)
 
 
