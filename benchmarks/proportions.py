@@ -64,4 +64,4 @@ def rows() -> Iterator[Row]:
     ):
         memory = peak_memory(job)
         detail = f"{memory / 1e6:.0f} MB in {seconds(timed(job)[0])}"
-        yield Row(f"memory of the {work}", "1 GiB", memory / 2**30, 1, False, detail)
+        yield Row(f"memory: {work}", "1 GiB", memory / 2**30, 1, False, detail)
