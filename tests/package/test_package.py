@@ -14,7 +14,7 @@ from pandas.testing import assert_frame_equal
 
 import pseudoscore as ps
 
-DOCS = Path(__file__).parents[1] / "docs"
+DOCS = Path(__file__).parents[2] / "docs"
 LAYERS = """
 engine exceptions frames units plotting likelihoods exact simulation analysis robust survey
 adapters inference results models penalized counts datasets __init__
