@@ -203,6 +203,18 @@ class TableProblem(Problem[TableFit]):
             return self.root
         return self.covariance_root(self._smoothed(self.full.member, self.tables.counts, 0.3)[0])
 
+    @cached_property
+    def _vanishing(self) -> Array:
+        """The members in which a margin or a quadrant is going to 0."""
+        if not (self.model.link.logarithmic and self.sparse.any()):
+            return np.zeros(self.members, bool)
+        predictors = self.full.params @ self.model.exog.reshape(-1, self.size).T
+        return self.sparse & (np.abs(predictors).max(1) > 15)
+
+    def regular(self, member: Array, contrast: Array) -> Array:
+        """The expected information can stay moderate while an estimate runs off."""
+        return super().regular(member, contrast) & ~self._vanishing[member]
+
     def stride(self, member: Array, contrast: Array) -> Array:
         return norm(vecmat(contrast, self._smoothed_root[member]))
 

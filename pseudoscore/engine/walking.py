@@ -35,7 +35,8 @@ class _Walk(Batch):
     moved: Array  # which end of the bracket moved last, and how many times running
     step: Array
     bound: Array
-    risen: Array  # whether the statistic has been seen to leave 0
+    risen: Array  # whether the walk has left the plateau around an infinite estimate, if any
+    negligible: Array  # a root this small at the horizon is noise on a ridge of the likelihood
     rewalk_until: Array
     rewalks: Array
     failures: Array
@@ -60,7 +61,8 @@ def walk(problem: Problem, statistic: Statistic, rays: Rays, tolerance: float = 
         moved=zero,
         step=first,
         bound=np.minimum(problem.domain.supremum(rays.contrast), rays.reach),
-        risen=rays.target < 0.01,
+        risen=regular | (rays.target < 0.01),
+        negligible=0.03 * (regular & (rays.target > 0.3)),
         rewalk_until=-far,
         rewalks=zero,
         failures=zero,
@@ -90,7 +92,11 @@ def walk(problem: Problem, statistic: Statistic, rays: Rays, tolerance: float = 
                 new.put(which, rival)
                 excess[which], found[which] = root - rays.target[which], False
                 state.outer[which] = np.inf
-            ends.record(state.index[found], trial[found], Status.FOUND)
+            # A jump across the cut-off this far out is the arithmetic giving way, not a limit.
+            broken = (np.abs(excess) > 0.1) & (
+                trial - np.maximum(rays.origin, 0) > _HORIZON * norm(rays.contrast)
+            )
+            ends.record(state.index[found & ~broken], trial[found & ~broken], Status.FOUND)
         accepted = excess < 0
         fit.put(accepted, new.take(accepted))
         level = _update(state, rays, trial, excess)
@@ -134,7 +140,8 @@ def _update(state: _Walk, rays: Rays, trial: Array, excess: Array) -> Array:
     peak &= (state.inner_excess > state.behind_excess) & (state.rewalks < 2)
     gain = (excess + rays.target) ** 2 - (state.inner_excess + rays.target) ** 2
     state.risen[excess + rays.target > 0.01] = True
-    level = searching & state.risen & ~peak & (gain < _LEVEL) & (state.bound == np.inf)
+    level = (gain < _LEVEL) | (excess + rays.target < state.negligible)
+    level &= searching & state.risen & ~peak & (state.bound == np.inf)
     level &= (state.inner > np.maximum(rays.origin, 0)) & (trial > _HORIZON * norm(rays.contrast))
 
     # Anderson and Bjorck's rule: shrink the value at an end that false position leaves behind.
