@@ -13,7 +13,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::pseudoscore.DroppedDataWarning"
 
 @pytest.mark.parametrize("model", sweep.MODELS)
 def test_random_sparse_tables(model):
-    assert {sweep.fault(model, seed) for seed in [*range(20), 64, 115, 2855]} <= {None, "refused"}
+    assert {sweep.fault(model, seed) for seed in [*range(20), 64, 115, 184, 2855]} <= {None, "refused"}
 
 
 @pytest.mark.parametrize("model", sweep.MODELS)

@@ -97,7 +97,8 @@ class RandomInterceptProblem(ExplicitProblem):
         matrix = np.concatenate([restriction.matrix, self.sigma_axis[None, None]], axis=1)
         unleashed = np.full(1, np.inf)
         while abs(fit.params[0, -1]) < 3 * _ENDLESS * leash / _LEASH:
-            pinned = Restriction.of(matrix, np.c_[restriction.value, 5 * fit.params[:, -1]])
+            sigma = np.copysign(np.maximum(5 * np.abs(fit.params[:, -1]), 1.0), fit.params[:, -1])
+            pinned = Restriction.of(matrix, np.c_[restriction.value, sigma])
             further = self.climb(pinned, fit, unleashed)
             if not (further.converged[0] and further.loglike[0] > fit.loglike[0] - 1e-8):
                 return self.climb(restriction, fit, unleashed)
