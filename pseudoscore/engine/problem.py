@@ -180,6 +180,10 @@ class Problem(ABC, Generic[F]):
         """Where unguarded steps from the Wald limit are worth a try."""
         return self.regular(member, contrast)
 
+    def indifferent(self, fit: F, value: Array) -> Array:
+        """Whether a restricted fit has run so far off that any larger value would fit as well."""
+        return np.zeros(len(fit), bool)
+
     def on_edge(self, fit: F, contrast: Array) -> Array:
         """Whether the contrast is at an end of its range that `domain` does not describe."""
         return np.zeros(len(fit), bool)

@@ -128,6 +128,9 @@ class RobustProblem(Problem):
     def mean_shifts(self, fit: Fit) -> Iterator[tuple[Array, Array]]:
         return self.base.mean_shifts(fit)
 
+    def indifferent(self, fit: Fit, value: Array) -> Array:
+        return self.base.indifferent(fit, value)
+
     def on_edge(self, fit: Fit, contrast: Array) -> Array:
         return self.base.on_edge(fit, contrast)
 

@@ -18,6 +18,7 @@ from .statistics import Statistic
 _TRIALS = 300
 _FAILURES = 40
 _HORIZON = 25.0  # unit steps past 0 beyond which a level statistic is taken to stay level
+_VOID = 1e4  # and beyond which that holds even for a statistic that has never left 0
 _LEVEL = 1e-7
 
 
@@ -99,7 +100,8 @@ def walk(problem: Problem, statistic: Statistic, rays: Rays, tolerance: float = 
             ends.record(state.index[found & ~broken], trial[found & ~broken], Status.FOUND)
         accepted = excess < 0
         fit.put(accepted, new.take(accepted))
-        level = _update(state, rays, trial, excess)
+        unchecked = accepted & (state.outer == np.inf) & (state.bound == np.inf)
+        level = _update(state, rays, trial, excess) | unchecked & problem.indifferent(new, trial)
         ends.record(state.index[level & ~found], np.inf, Status.INFINITE)
         stuck = np.isnan(excess) & ((state.step < 10 * near) | (state.failures > _FAILURES))
         if problem.folds:
@@ -139,7 +141,8 @@ def _update(state: _Walk, rays: Rays, trial: Array, excess: Array) -> Array:
     peak = searching & (rise < -1e-4) & (state.inner_excess > -0.3 * rays.target)
     peak &= (state.inner_excess > state.behind_excess) & (state.rewalks < 2)
     gain = (excess + rays.target) ** 2 - (state.inner_excess + rays.target) ** 2
-    state.risen[excess + rays.target > 0.01] = True
+    beyond = trial > _VOID * norm(rays.contrast)
+    state.risen[(excess + rays.target > 2e-3) | beyond] = True
     level = (gain < _LEVEL) | (excess + rays.target < state.negligible)
     level &= searching & state.risen & ~peak & (state.bound == np.inf)
     level &= (state.inner > np.maximum(rays.origin, 0)) & (trial > _HORIZON * norm(rays.contrast))

@@ -9,11 +9,13 @@ import pseudoscore as ps
 from tests.references import sweep
 
 pytestmark = pytest.mark.filterwarnings("ignore::pseudoscore.DroppedDataWarning")
+# The later ones have infinite estimates, ridges, or mass in empty cells.
+SEEDS = [*range(20), 64, 115, 184, 239, 534, 1165, 2855, 3813]
 
 
 @pytest.mark.parametrize("model", sweep.MODELS)
 def test_random_sparse_tables(model):
-    assert {sweep.fault(model, seed) for seed in [*range(20), 64, 115, 184, 2855]} <= {None, "refused"}
+    assert {sweep.fault(model, seed) for seed in SEEDS} <= {None, "refused"}
 
 
 @pytest.mark.parametrize("model", sweep.MODELS)

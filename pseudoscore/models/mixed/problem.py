@@ -83,6 +83,13 @@ class RandomInterceptProblem(ExplicitProblem):
         for i in np.flatnonzero(~fit.converged & (norm(fit.params) > leash)):
             one = slice(i, i + 1)
             fit.put(np.array([i]), self._follow_out(restriction.take(one), fit.take(one), leash[i]))
+        # Cut points that were carried along from an infinite sigma have lost their last digits.
+        stranded = norm(fit.params) > 1e4 * (1 + np.abs(fit.params[:, -1]))
+        if len(again := np.flatnonzero(stranded & (norm(restriction.value) < _LEASH))):
+            afresh = self.fit_at(fit.member[again], self.start()[fit.member[again]])
+            rival = self.climb(restriction.take(again), afresh, leash[again])
+            good = rival.converged & ~(fit.loglike[again] > rival.loglike + 1e-6)
+            fit.put(again[good], rival.take(good))
         signs = np.where(fit.params[:, -1:] < 0, 1 - 2 * self.sigma_axis, 1.0)
         return replace(
             fit,
@@ -120,6 +127,10 @@ class RandomInterceptProblem(ExplicitProblem):
 
     def regular(self, member: Array, contrast: Array) -> Array:
         return super().regular(member, contrast) & (not self.endless)
+
+    def indifferent(self, fit: ExplicitFit, value: Array) -> Array:
+        """Next to an infinite sigma, every finite value is 0."""
+        return (value > 0) & (fit.params[:, -1] > _ENDLESS * (1 + value))
 
     def recession(self, member: Array, contrast: Array) -> Array | None:
         if not self.endless:
