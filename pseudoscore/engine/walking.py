@@ -94,14 +94,12 @@ def walk(problem: Problem, statistic: Statistic, rays: Rays, tolerance: float = 
                 excess[which], found[which] = root - rays.target[which], False
                 state.outer[which] = np.inf
             # A jump across the cut-off this far out is the arithmetic giving way, not a limit.
-            broken = (np.abs(excess) > 0.1) & (
-                trial - np.maximum(rays.origin, 0) > _HORIZON * norm(rays.contrast)
-            )
+            remote = trial - np.maximum(rays.origin, 0) > _HORIZON * norm(rays.contrast)
+            broken = remote & (np.abs(excess) > 0.1)
             ends.record(state.index[found & ~broken], trial[found & ~broken], Status.FOUND)
         accepted = excess < 0
         fit.put(accepted, new.take(accepted))
-        unchecked = accepted & (state.outer == np.inf) & (state.bound == np.inf)
-        level = _update(state, rays, trial, excess) | unchecked & problem.indifferent(new, trial)
+        level = _update(state, rays, trial, excess, problem.indifferent(new, trial))
         ends.record(state.index[level & ~found], np.inf, Status.INFINITE)
         stuck = np.isnan(excess) & ((state.step < 10 * near) | (state.failures > _FAILURES))
         if problem.folds:
@@ -132,7 +130,7 @@ def _next_trial(state: _Walk, rays: Rays) -> Array:
     return state.inner + np.minimum(state.step, np.where(width < np.inf, inside, outwards))
 
 
-def _update(state: _Walk, rays: Rays, trial: Array, excess: Array) -> Array:
+def _update(state: _Walk, rays: Rays, trial: Array, excess: Array, indifferent: Array) -> Array:
     """Take in the trials' outcomes; return where the statistic has levelled off for good."""
     accepted, rejected, failed = excess < 0, excess >= 0, np.isnan(excess)
     searching = accepted & (state.outer == np.inf)
@@ -144,8 +142,9 @@ def _update(state: _Walk, rays: Rays, trial: Array, excess: Array) -> Array:
     beyond = trial > _VOID * norm(rays.contrast)
     state.risen[(excess + rays.target > 2e-3) | beyond] = True
     level = (gain < _LEVEL) | (excess + rays.target < state.negligible)
-    level &= searching & state.risen & ~peak & (state.bound == np.inf)
+    level &= state.risen & ~peak
     level &= (state.inner > np.maximum(rays.origin, 0)) & (trial > _HORIZON * norm(rays.contrast))
+    level = (level | indifferent) & searching & (state.bound == np.inf)
 
     # Anderson and Bjorck's rule: shrink the value at an end that false position leaves behind.
     again = accepted & (state.moved < 0) & ~searching

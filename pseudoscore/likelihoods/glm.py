@@ -17,7 +17,7 @@ from .rows import RowProblem, Rows, Walls
 
 # Further down, the information's rounding error would outweigh the barrier's bias.
 _BARRIER = 10.0 ** -np.linspace(1.5, 7.5, 7)
-_WIDE = 16
+_WIDE = 16  # columns, from which products with the information are cheaper than forming it
 
 
 class GLMProblem(RowProblem):
@@ -68,6 +68,10 @@ class GLMProblem(RowProblem):
     def _expected(self, rows: Rows, params: Array) -> Array:
         return rows.grams(self.family.fisher(rows.predictor(params)) * rows.weights)
 
+    def in_flight(self, fit: ExplicitFit) -> bool:
+        """Whether this is a frugal step on sound data, whose information is only an update."""
+        return self.frugal and not fit.converged.all() and not self.suspect.any()
+
     def fisher_weights(self, fit: ExplicitFit) -> Iterator[tuple[Rows, Array]]:
         """Each block, and its rows' weights in the expected information."""
         for _, rows in self.blocks(fit.member):
@@ -75,8 +79,7 @@ class GLMProblem(RowProblem):
 
     def scoring_step(self, fit: ExplicitFit, matrix: Array) -> tuple[Array, Array]:
         """With many columns, a few products with the information cost less than forming it."""
-        shot = self.frugal and matrix.shape[1] == 1 and not fit.converged.all()
-        if not shot or self.size < _WIDE or self.suspect.any():
+        if self.size < _WIDE or matrix.shape[1] != 1 or not self.in_flight(fit):
             return super().scoring_step(fit, matrix)
 
         def times(vectors: Array) -> Array:

@@ -20,11 +20,12 @@ def _weighted_logs(values: Array, weights: Array) -> Array:
 
 
 class LogisticProblem(GLMProblem):
-    _last: tuple[Array, list[tuple[slice, Rows, Array]]] | None = None
+    _last: tuple[Array, list[Array]] | None = None  # parameters, and each block's odds
 
     def _odds(self, member: Array, params: Array) -> Iterator[tuple[slice, Rows, Array]]:
         if self._last is not None and self._last[0] is params:
-            yield from self._last[1]
+            for (span, rows), odds in zip(self.blocks(member), self._last[1], strict=True):
+                yield span, rows, odds
             return
         kept, self._last = [], None
         for span, rows in self.blocks(member):
@@ -33,7 +34,7 @@ class LogisticProblem(GLMProblem):
                 odds.clip(-300, 300, out=odds)
             yield span, rows, np.exp(odds, out=odds)
             if len(params) * self.count <= _KEPT:
-                kept.append((span, rows, odds))
+                kept.append(odds)
         # Only an array that cannot change is known by its identity.
         if kept and params.flags.owndata and not params.flags.writeable:
             self._last = params, kept
@@ -59,7 +60,7 @@ class LogisticProblem(GLMProblem):
             yield rows, np.multiply(work, rows.weights, out=work)
 
     def score_information(self, fit: ExplicitFit) -> Array:
-        if not self.frugal or fit.converged.all() or self.suspect.any():
+        if not self.in_flight(fit):
             return super().score_information(fit)
         total = np.zeros_like(fit.information)
         for rows, weights in self.fisher_weights(fit):
