@@ -1,15 +1,16 @@
 """Profile-likelihood, score and pseudo-score confidence intervals for statsmodels."""
 
 from . import datasets
+from .counts.association import table_conf_int
 from .counts.coverage import exact_coverage
 from .counts.one_sample import confint_poisson, proportion_confint
 from .counts.paired import confint_proportions_paired
-from .counts.tables import table_conf_int
 from .counts.two_sample import (
     confint_proportions_2indep,
     confint_proportions_pairwise,
     confint_proportions_stratified,
 )
+from .data.survey import SurveyDesign
 from .exceptions import (
     BoundaryWarning,
     ConvergenceWarning,
@@ -18,22 +19,21 @@ from .exceptions import (
     PseudoscoreWarning,
     SparseDataWarning,
 )
-from .inference.anova import anova
-from .inference.coverage import coverage
-from .inference.curves import profile
-from .inference.hypotheses import hypothesis_test
-from .inference.indices import fit_indices
-from .inference.intervals import conf_int
-from .inference.predictions import conf_pred
-from .inference.regions import conf_region
-from .inference.summaries import compare, summary, summary_frame
 from .models.constrained import ConstrainedMultinomial
 from .models.global_odds import GlobalOddsRatio
 from .models.marginal import MarginalCumulativeLogit
 from .models.mean_response import MeanResponse
+from .models.penalized import fit_penalized
 from .models.random_intercept import RandomInterceptCumulativeLogit
-from .penalized import fit_penalized
-from .survey import SurveyDesign
+from .verbs.anova import anova
+from .verbs.coverage import coverage
+from .verbs.curves import profile
+from .verbs.hypotheses import hypothesis_test
+from .verbs.indices import fit_indices
+from .verbs.intervals import conf_int
+from .verbs.predictions import conf_pred
+from .verbs.regions import conf_region
+from .verbs.summaries import compare, summary, summary_frame
 
 __version__ = "0.1.0"
 

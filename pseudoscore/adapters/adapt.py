@@ -15,12 +15,12 @@ from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 from statsmodels.regression.linear_model import OLS, WLS
 
-from ..analysis import Analysis
-from ..engine.linalg import quiet
 from ..exceptions import ConvergenceWarning, warn
+from ..inference.analysis import Analysis
+from ..inference.robust import cluster_correction, with_robust_covariance
 from ..likelihoods.rows import RowProblem
 from ..likelihoods.separable import SeparableProblem
-from ..robust import cluster_correction, with_robust_covariance
+from ..numerics.linalg import quiet
 from . import categorical, gee, generic, glm, negative_binomial
 from .fitted import Fitted, owner
 from .formulas import terms_of
@@ -126,9 +126,9 @@ def _moved(analysis: Analysis) -> bool:
     if not problem.full.converged[0] or change @ problem.full.information[0] @ change < 1e-8:
         return False
     contrasts = analysis.basis[analysis.estimable(np.eye(len(analysis.names)))]
-    member = np.zeros(len(contrasts), int)
-    distances = np.abs(contrasts @ change) / problem.standard_error(member, contrasts)
-    distance = distances[problem.regular(member, contrasts)].max(initial=0.0)
+    dataset = np.zeros(len(contrasts), int)
+    distances = np.abs(contrasts @ change) / problem.standard_error(dataset, contrasts)
+    distance = distances[problem.regular(dataset, contrasts)].max(initial=0.0)
     if distance <= 0.01:
         return False
     size = f"up to {distance:.2g} standard errors" if np.isfinite(distance) else "an unknown amount"

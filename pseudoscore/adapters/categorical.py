@@ -8,15 +8,15 @@ import numpy as np
 from scipy import special
 from scipy.linalg import block_diag
 
-from ..analysis import Analysis, Predictions, centred
-from ..engine.linalg import Array, dot, matvec
+from ..data.frames import by_category
 from ..exceptions import listing
-from ..frames import by_category
+from ..inference.analysis import Analysis, Predictions, centred
+from ..inference.simulation.regressions import row_replicates
 from ..likelihoods.multinomial import MultinomialProblem
 from ..likelihoods.ordered import OrderedProblem
 from ..likelihoods.rows import Rows
 from ..likelihoods.scaling import find_scaling
-from ..simulation.regressions import row_replicates
+from ..numerics.linalg import Array, dot, matvec
 from .fitted import Fitted, vector
 from .formulas import new_rows, terms_of
 from .glm_data import distribution_of

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis import ADDED, Description, Likelihood, Reported, Structure, as_labelled
-from ..engine.linalg import Array
+from ..data.subjects import Source, Subjects
+from ..inference.analysis import ADDED, Description, Likelihood, Reported, Structure, as_labelled
 from ..likelihoods.separable import SeparableProblem
-from ..units import Source, Units
+from ..numerics.linalg import Array
 
 
 def owner(thing: Any, attribute: str) -> type | None:
@@ -82,8 +82,8 @@ class Fitted:
             return Source(len(frame), used, frame.index, frame)
         return Source(count + len(dropped), used, None if dropped else labels)
 
-    def units(self) -> Units:
-        return Units.of_slots(np.ones(len(self.model.endog)), self.source)
+    def units(self) -> Subjects:
+        return Subjects.of_observations(np.ones(len(self.model.endog)), self.source)
 
     def structure(self, kind: str, designs: list[Array], *data: Array | None) -> Structure:
         """For designs whose coefficients come first among the parameters."""

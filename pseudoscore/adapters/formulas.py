@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from ..engine.linalg import Array
+from ..data.frames import as_floats, as_frame, design_of
 from ..exceptions import DataWarning, listing, warn
-from ..frames import as_floats, as_frame, design_of
+from ..numerics.linalg import Array
 from .fitted import Fitted, total_offset
 
 

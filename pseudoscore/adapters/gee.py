@@ -10,11 +10,11 @@ from scipy import sparse
 from statsmodels.genmod import cov_struct
 from statsmodels.genmod.generalized_estimating_equations import OrdinalGEE
 
-from ..analysis import Analysis, Predictions, Reported
-from ..engine.linalg import Array, dot, quiet
-from ..frames import by_category, design_of, row_codes
+from ..data.frames import by_category, design_of
+from ..inference.analysis import Analysis, Predictions, Reported
+from ..inference.robust import with_robust_covariance
 from ..likelihoods.gee import GEEProblem, Precision
-from ..robust import with_robust_covariance
+from ..numerics.linalg import Array, dot, quiet, row_codes
 from . import glm
 from .fitted import Fitted, vector
 from .formulas import new_design, specification
@@ -154,13 +154,13 @@ def _caution(analysis: Analysis, problem: GEEProblem, contrasts: Array) -> str |
             "short: use method='score'."
         )
     # The statistic is a multiple of a chi-squared: its value one standard error along the path.
-    contrast, member = contrasts @ analysis.basis, np.zeros(len(contrasts), int)
-    path = contrast @ problem.root[0] @ problem.root[0].T
-    path *= (analysis.problem.standard_error(member, contrast) / dot(path, contrast))[:, None]
+    contrast, dataset = contrasts @ analysis.basis, np.zeros(len(contrasts), int)
+    path = contrast @ problem.factor[0] @ problem.factor[0].T
+    path *= (analysis.problem.standard_error(dataset, contrast) / dot(path, contrast))[:, None]
     mean, slope, _ = problem.family.curve.slopes(
-        problem.rows.predictor(problem.full.params[member])
+        problem.rows.predictor(problem.full.params[dataset])
     )
-    parts = problem.whitened(member, mean, slope * (path @ problem.rows.exog))
+    parts = problem.whitened(dataset, mean, slope * (path @ problem.rows.exog))
     multiple = np.nanmax(
         np.sum([dot(shift, shift / variance) for shift, variance in parts], axis=0), initial=0
     )

@@ -13,12 +13,12 @@ from statsmodels.discrete.discrete_model import CountModel, GeneralizedPoisson
 from statsmodels.duration.hazard_regression import PHReg
 from statsmodels.othermod.betareg import BetaModel
 
-from ..analysis import Analysis, Predictions
-from ..engine.linalg import Array, dot, quiet
+from ..data.subjects import Subjects
+from ..inference.analysis import Analysis, Predictions
 from ..likelihoods import curves
-from ..likelihoods.borrowed import BorrowedProblem, guarded, probed_basis
+from ..likelihoods.generic import BorrowedProblem, guarded, probed_basis
 from ..likelihoods.scaling import find_scaling
-from ..units import Units
+from ..numerics.linalg import Array, dot, quiet
 from . import risk_sets
 from .fitted import Fitted, total_offset, vector
 from .formulas import new_rows
@@ -79,11 +79,17 @@ def analyse(fitted: Fitted) -> Analysis:
     units = fitted.units if _is_a_sum(model, params) else None
     draws = units
     if type(model) is PHReg:
-        options |= {"walls": risk_sets.survival_walls, "rebuild": risk_sets.repeated_subjects}
+        options |= {
+            "inequalities": risk_sets.survival_inequalities,
+            "rebuild": risk_sets.repeated_subjects,
+        }
         draws = fitted.units
     elif type(model) is ConditionalLogit:
-        options |= {"walls": risk_sets.matched_walls, "rebuild": risk_sets.repeated_groups}
-        draws = partial(Units.of_slots, np.ones(model._n_groups))
+        options |= {
+            "inequalities": risk_sets.matched_inequalities,
+            "rebuild": risk_sets.repeated_groups,
+        }
+        draws = partial(Subjects.of_observations, np.ones(model._n_groups))
     if type(model) is BetaModel:
         options["expected"] = partial(model.hessian, observed=False)
     problem = BorrowedProblem(

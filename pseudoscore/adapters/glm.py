@@ -8,20 +8,26 @@ from typing import Any
 import numpy as np
 from statsmodels.discrete import discrete_model as discrete
 
-from ..analysis import CONDITIONAL_METHODS, LIKELIHOOD_METHODS, Analysis, Likelihood, Predictions
-from ..engine.linalg import Array, quiet
+from ..data.grouping import Grouping
+from ..data.subjects import Subjects
 from ..engine.problem import Problem
-from ..engine.sandwich import Grouping
-from ..exact.conditioning import Counts
 from ..exceptions import DataWarning, warn
+from ..inference.analysis import (
+    CONDITIONAL_METHODS,
+    LIKELIHOOD_METHODS,
+    Analysis,
+    Likelihood,
+    Predictions,
+)
+from ..inference.exact.conditioning import Counts
+from ..inference.simulation.regressions import glm_replicates, picked, row_replicates, unfolded
+from ..inference.simulation.replicates import Replicates
 from ..likelihoods import families
 from ..likelihoods.glm import GLMProblem
 from ..likelihoods.logistic import LogisticProblem
 from ..likelihoods.rows import Rows
 from ..likelihoods.scaling import Scaling, find_scaling
-from ..simulation.regressions import glm_replicates, picked, row_replicates, unfolded
-from ..simulation.replicates import Replicates
-from ..units import Units
+from ..numerics.linalg import Array, quiet
 from .fitted import Fitted
 from .formulas import new_rows
 from .glm_data import Data, data_of, subjects
@@ -143,9 +149,9 @@ def _likelihood(
     return replace(facts, nobs=subjects(data), deviance=deviance, residual_squares=normal)
 
 
-def _units(fitted: Fitted, data: Data) -> Units:
+def _units(fitted: Fitted, data: Data) -> Subjects:
     used = data.weights > 0
-    units = Units.of_slots(
+    units = Subjects.of_observations(
         data.frequencies[used], fitted.source, np.where(used, used.cumsum() - 1, -1)
     )
     return replace(units, weights=data.weights)
@@ -160,7 +166,9 @@ def _resampled(fitted: Fitted, data: Data, problem: GLMProblem) -> tuple[Problem
         return problem, _units(fitted, data).independent()
     rows, response = np.nonzero(np.rint(counts).T)
     counts = np.rint(counts[response, rows])
-    return picked(problem, rows, response * 1.0, counts), Units.of_slots(counts).independent()
+    return picked(problem, rows, response * 1.0, counts), Subjects.of_observations(
+        counts
+    ).independent()
 
 
 def _whole_counts(fitted: Fitted, data: Data) -> Counts:

@@ -9,8 +9,8 @@ from statsmodels.discrete import discrete_model as discrete
 from statsmodels.genmod.families import links, varfuncs
 from statsmodels.regression.linear_model import WLS
 
-from ..engine.linalg import Array
 from ..likelihoods import curves, families
+from ..numerics.linalg import Array
 from .fitted import owner, total_offset, vector
 
 
@@ -24,7 +24,7 @@ def distribution_of(law: Any) -> curves.Distribution:
             return curve()
     if type(law) in (type(stats.gumbel_l), type(stats.gumbel_r)):
         return curves.Gumbel(mirrored=type(law) is type(stats.gumbel_r))
-    return curves.BorrowedDistribution(law)
+    return curves.GenericDistribution(law)
 
 
 def curve_of(link: Any) -> curves.Curve:
@@ -42,7 +42,7 @@ def curve_of(link: Any) -> curves.Curve:
     }
     if kind is links.NegativeBinomial:
         return curves.NegativeBinomialCurve(float(link.alpha))
-    return plain[kind]() if kind in plain else curves.BorrowedCurve(link)
+    return plain[kind]() if kind in plain else curves.GenericCurve(link)
 
 
 def _family_of(family: Any) -> families.Family:

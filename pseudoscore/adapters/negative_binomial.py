@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..analysis import LIKELIHOOD_METHODS, Analysis, Predictions
+from ..inference.analysis import LIKELIHOOD_METHODS, Analysis, Predictions
+from ..inference.simulation.regressions import row_replicates
 from ..likelihoods.negative_binomial import NegativeBinomialProblem
 from ..likelihoods.rows import Rows
 from ..likelihoods.scaling import find_scaling
-from ..simulation.regressions import row_replicates
 from .fitted import Fitted, total_offset
 from .formulas import new_rows
 

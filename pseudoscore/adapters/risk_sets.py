@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.linalg import Array
+from ..numerics.linalg import Array
 from .fitted import vector
 
 _MOST_PAIRS = 500_000  # beyond this, separation is found by following the likelihood
 _BY_GROUP = "_endog_grp", "_exog_grp", "_offset_grp", "_endofs", "_groupsize", "_sumy", "_xy", "_n1"
 
 
-def matched_walls(model: Any) -> Array | None:
+def matched_inequalities(model: Any) -> Array | None:
     """Each case must outrank each control of its group."""
     groups = [(x, np.array(y) > 0) for x, y in zip(model._exog_grp, model._endog_grp, strict=True)]
     if sum(case.sum() * (~case).sum() for _, case in groups) > _MOST_PAIRS:
@@ -22,9 +22,9 @@ def matched_walls(model: Any) -> Array | None:
     )
 
 
-def survival_walls(model: Any) -> Array | None:
+def survival_inequalities(model: Any) -> Array | None:
     """Each failure must outrank its risk set; a later failure in that set speaks for its own."""
-    surv, walls, count = model.surv, [], 0
+    surv, inequalities, count = model.surv, [], 0
     for stratum, exog in enumerate(surv.exog_s):
         at_risk: set[int] = set()
         leader = -1
@@ -33,11 +33,11 @@ def survival_walls(model: Any) -> Array | None:
             at_risk.update(joining)
             rivals = [*joining, leader] if leader in at_risk else list(at_risk)
             leader = failing[0]
-            walls += [exog[leader] - exog[rivals], exog[failing] - exog[leader]]
+            inequalities += [exog[leader] - exog[rivals], exog[failing] - exog[leader]]
             at_risk.difference_update(surv.risk_exit[stratum][time])
             if (count := count + len(rivals)) > _MOST_PAIRS + len(model.endog):
                 return None
-    return np.concatenate(walls)
+    return np.concatenate(inequalities)
 
 
 def repeated_groups(model: Any, copies: Array) -> Any:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..engine.linalg import Array
+from ..data.frames import as_floats
 from ..exceptions import ConvergenceWarning, DataWarning, listing, warn
-from ..frames import as_floats
 from ..inference.options import check_alpha
+from ..numerics.linalg import Array
 
 # Which of the lower and the upper limit each alternative gives. "larger" and "smaller" are as in
 # statsmodels' proportion_confint; "greater" and "less" are as in SciPy and R.

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy.special import kl_div
 
-from ..engine.linalg import Array
-from ..engine.roots import roots
+from ..numerics.linalg import Array
+from ..numerics.roots import roots
 from .scales import Arms, Risks, Scale
 
 

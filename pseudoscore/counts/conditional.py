@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import ndtri
 
-from ..engine.linalg import Array
-from ..exact.tails import lower_limits
+from ..inference.exact.tails import lower_limits
+from ..numerics.linalg import Array
 from .scales import Arms
 
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from .. import plotting
-from ..engine.linalg import Array, quiet
-from ..frames import as_floats
+from ..data.frames import as_floats
 from ..inference.options import check_count
+from ..numerics.linalg import Array, quiet
+from ..report import plotting
 from .one_sample import proportion_confint
 from .scales import scale_of
 from .two_sample import confint_proportions_2indep

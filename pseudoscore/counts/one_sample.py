@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..engine.linalg import Array, quiet
-from ..engine.roots import roots
+from ..numerics.linalg import Array, quiet
+from ..numerics.roots import roots
 from .arguments import Level, check_binomial, check_whole, flatten, pass_on
 
 

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from ..engine.linalg import Array, quiet
-from ..engine.roots import roots
+from ..data.frames import as_floats
 from ..exceptions import listing
-from ..frames import as_floats
+from ..numerics.linalg import Array, quiet
+from ..numerics.roots import roots
 from .arguments import Form, Level, flatten
 
 _METHODS = "score", "agresti_min", "wald"

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import special
 from scipy.integrate import tanhsinh
 
-from ..engine.linalg import Array
-from ..engine.roots import roots
+from ..numerics.linalg import Array
+from ..numerics.roots import roots
 from .scales import Arms, Difference, Scale
 
 

@@ -10,8 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from ..engine.linalg import Array
-from ..engine.problem import Batch
+from ..numerics.linalg import Array, Batch
 
 
 @dataclass(frozen=True)

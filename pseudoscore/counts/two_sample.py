@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from ..engine.linalg import Array, quiet
-from ..engine.roots import roots
+from ..numerics.linalg import Array, quiet
+from ..numerics.roots import roots
 from . import asymptotic, conditional, posterior, unconditional
 from .arguments import Form, Level, check_binomial, check_whole, flatten, pass_on
 from .ranges import range_point

@@ -10,7 +10,7 @@ accepted effect.
 import numpy as np
 from scipy import special
 
-from ..engine.linalg import Array, dot
+from ..numerics.linalg import Array, dot
 from .asymptotic import inverted
 from .scales import Arms, Difference, OddsRatio, Scale
 

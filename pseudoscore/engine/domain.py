@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.optimize import linprog
 
-from .linalg import Array, norm
+from ..numerics.linalg import Array, norm
 
 _UNBOUNDED = 3  # linprog's status
 

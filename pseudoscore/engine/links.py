@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from .linalg import Array, transpose
+from ..numerics.linalg import Array, transpose
 
 
 class Link(ABC):

@@ -1,6 +1,6 @@
 """What the engine asks of a model: to be refitted under a linear restriction.
 
-A problem holds one or more data sets ("members") for the same model. It works in coordinates
+A problem holds one or more data sets ("datasets") for the same model. It works in coordinates
 where a unit step in any direction moves the linear predictors by about one, so that step
 lengths and tolerances mean the same thing for every model and every choice of units.
 """
@@ -9,37 +9,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Generic, Self, TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 
+from ..numerics.factors import orthogonalise
+from ..numerics.linalg import Array, Batch, matvec, norm, quiet, transpose, vecmat
 from .domain import Domain
-from .factors import orthogonalise
-from .linalg import Array, matvec, norm, quiet, transpose, vecmat
-
-
-@dataclass(frozen=True)
-class Batch:
-    """Arrays that share their leading axis."""
-
-    def take(self, index: Array | slice) -> Self:
-        return type(self)(*[field[index] for field in vars(self).values()])
-
-    def put(self, index: Array, other: Self) -> None:
-        """Overwrite some members in place, in a batch that the caller owns."""
-        for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True):
-            mine[index] = theirs
-
-    def copy(self) -> Self:
-        return type(self)(*[field.copy() for field in vars(self).values()])
-
-    @classmethod
-    def join(cls, parts: list[Self]) -> Self:
-        fields = zip(*[vars(part).values() for part in parts], strict=True)
-        return cls(*[np.concatenate(field) for field in fields])
-
-    def __len__(self) -> int:
-        return len(next(iter(vars(self).values())))
 
 
 @dataclass(frozen=True)
@@ -74,9 +50,9 @@ class Restriction(Batch):
 
 @dataclass(frozen=True)
 class Fit(Batch):
-    """Fits to the data sets `member`; `error` estimates the distance left, in standard errors."""
+    """Fits to the data sets `dataset`; `error` estimates the distance left, in standard errors."""
 
-    member: Array
+    dataset: Array
     params: Array
     loglike: Array
     converged: Array
@@ -101,7 +77,7 @@ class Problem(ABC, Generic[F]):
     """A model and its data, ready to be refitted."""
 
     size: int
-    members: int = 1
+    datasets: int = 1
     domain: Domain = Domain()
     ceiling: float = np.inf  # which the score statistic can never pass
     # Whether a restricted fit can fail to exist. A value that has none cannot be rejected.
@@ -113,10 +89,10 @@ class Problem(ABC, Generic[F]):
 
     @abstractmethod
     def maximise(self) -> F:
-        """The unrestricted fit to every member."""
+        """The unrestricted fit to every dataset."""
 
     @abstractmethod
-    def covariance_root(self, fit: F) -> Array:
+    def covariance_factor(self, fit: F) -> Array:
         """Square matrices L such that L L' is the estimates' covariance at this fit."""
 
     @abstractmethod
@@ -144,11 +120,11 @@ class Problem(ABC, Generic[F]):
         return ((part.full - part.restricted, part.restricted) for part in self.fitted_cells(fit))
 
     def influences(self, fit: F, matrix: Array) -> Array:
-        """Each slot's part (batch, rows, slots) of R I^-1 u; a slot is a row, cell or cluster."""
+        """Each observation's part (batch, rows, observations) of R I^-1 u; a observation is a row, cell or cluster."""
         raise NotImplementedError
 
     def reweighted(self, multipliers: Array) -> list["Problem"]:
-        """Problems whose members, in turn, have the slots' weights times (members, slots)."""
+        """Problems whose datasets, in turn, have the observations' weights times (datasets, observations)."""
         raise NotImplementedError
 
     def design_effect(self, fit: F, matrix: Array) -> Array:
@@ -160,25 +136,25 @@ class Problem(ABC, Generic[F]):
         """The problem without any robust variance."""
         return self
 
-    def challenge(self, restriction: Restriction, fit: F) -> F:
+    def best_of_starts(self, restriction: Restriction, fit: F) -> F:
         """Look for a higher local maximum, in problems that can have several."""
         return fit
 
-    def stride(self, member: Array, contrast: Array) -> Array:
+    def step_length(self, dataset: Array, contrast: Array) -> Array:
         """A length like a standard error that is neither 0 nor infinite on the boundary."""
-        return np.minimum(self.standard_error(member, contrast), norm(contrast))
+        return np.minimum(self.standard_error(dataset, contrast), norm(contrast))
 
-    def regular(self, member: Array, contrast: Array) -> Array:
+    def regular(self, dataset: Array, contrast: Array) -> Array:
         """Where the likelihood is curved enough for the estimate to be surely finite."""
-        return self.standard_error(member, contrast) < FLAT * norm(contrast)
+        return self.standard_error(dataset, contrast) < FLAT * norm(contrast)
 
-    def recession(self, member: Array, contrast: Array) -> Array | None:
+    def recession(self, dataset: Array, contrast: Array) -> Array | None:
         """Whether the maximum is kept as the contrast goes to +inf, if that is known exactly."""
         return None
 
-    def smooth(self, member: Array, contrast: Array) -> Array:
+    def smooth(self, dataset: Array, contrast: Array) -> Array:
         """Where unguarded steps from the Wald limit are worth a try."""
-        return self.regular(member, contrast)
+        return self.regular(dataset, contrast)
 
     def indifferent(self, fit: F, value: Array) -> Array:
         """Whether a restricted fit has run so far off that any larger value would fit as well."""
@@ -195,11 +171,11 @@ class Problem(ABC, Generic[F]):
 
     @cached_property
     @quiet
-    def root(self) -> Array:
-        return self.covariance_root(self.full)
+    def factor(self) -> Array:
+        return self.covariance_factor(self.full)
 
-    def standard_error(self, member: Array, contrast: Array) -> Array:
-        return norm(vecmat(contrast, self.root[member]))
+    def standard_error(self, dataset: Array, contrast: Array) -> Array:
+        return norm(vecmat(contrast, self.factor[dataset]))
 
     def chunks(self, count: int) -> Iterator[slice]:
         return (slice(i, i + self.batch_size) for i in range(0, count, self.batch_size))

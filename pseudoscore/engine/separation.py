@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import OptimizeResult, linprog, nnls
 
-from .linalg import Array, norm
+from ..numerics.linalg import Array, norm
 
 _ZERO = 1e-9
 
@@ -19,47 +19,49 @@ _ZERO = 1e-9
 @dataclass(frozen=True)
 class Cone:
     span: Array  # (params, dimension), orthonormal
-    walls: Array  # the separated rows, in the span's coordinates
+    inequalities: Array  # the separated rows, in the span's coordinates
     separated: Array  # which rows of A they are
 
     def moves(self, contrasts: Array) -> Array:
         return norm(contrasts @ self.span) > _ZERO * norm(contrasts)
 
     def raises(self, contrast: Array) -> bool:
-        """By Farkas' lemma, some direction raises c unless -c is a positive sum of the walls."""
+        """By Farkas' lemma, some direction raises c unless -c is a positive sum of the inequalities."""
         if not self.moves(contrast):
             return False
-        if not len(self.walls):
+        if not len(self.inequalities):
             return True
         within = contrast @ self.span
         within /= norm(within)
-        weights = nnls(self.walls.T, -within, maxiter=100 * len(contrast) + 1000)[0]
-        gap = within + weights @ self.walls
-        # Dependent walls can mislead nnls, so take its answer only with a proof: the sum itself,
+        weights = nnls(self.inequalities.T, -within, maxiter=100 * len(contrast) + 1000)[0]
+        gap = within + weights @ self.inequalities
+        # Dependent inequalities can mislead nnls, so take its answer only with a proof: the sum itself,
         # or the gap as a direction that raises c.
         if (length := norm(gap)) < _ZERO and weights.max() < 1e5:
             return False
-        if within @ gap > 1e-6 * length and (self.walls @ gap).min() > -1e-12 * length:
+        if within @ gap > 1e-6 * length and (self.inequalities @ gap).min() > -1e-12 * length:
             return True
-        best = linprog(-within, -self.walls, np.zeros(len(self.walls)), bounds=(-1, 1))
+        best = linprog(
+            -within, -self.inequalities, np.zeros(len(self.inequalities)), bounds=(-1, 1)
+        )
         return bool(within @ _solution(best) > 100 * _ZERO)
 
 
 def find_cone(rising: Array, level: Array, suspect: Array, guess: Array) -> Cone:
     """Only the `suspect` rows of A can be separated; `guess` may be a direction that does it."""
     span = _null_space(np.concatenate([level, rising[~suspect]]))
-    walls = rising[suspect] @ span
-    lengths = norm(walls)
+    inequalities = rising[suspect] @ span
+    lengths = norm(inequalities)
     live = lengths > _ZERO * norm(rising[suspect])
-    walls = walls[live] / lengths[live, None]
+    inequalities = inequalities[live] / lengths[live, None]
     guess = guess @ span
-    if not (walls @ guess > _ZERO * norm(guess)).all():
-        strict = _strict_rows(walls)
-        inner = _null_space(walls[~strict])
-        span, walls, live[live] = span @ inner, walls[strict] @ inner, strict
+    if not (inequalities @ guess > _ZERO * norm(guess)).all():
+        strict = _strict_rows(inequalities)
+        inner = _null_space(inequalities[~strict])
+        span, inequalities, live[live] = span @ inner, inequalities[strict] @ inner, strict
     separated = suspect.copy()
     separated[suspect] = live
-    return Cone(span, walls, separated)
+    return Cone(span, inequalities, separated)
 
 
 def _null_space(matrix: Array) -> Array:
@@ -69,13 +71,15 @@ def _null_space(matrix: Array) -> Array:
     return vectors[(values > _ZERO * values[0]).sum() :].T
 
 
-def _strict_rows(walls: Array) -> Array:
-    """Maximise the sum of t, with walls @ d >= t and t in [0, 1]: t is 1 in the separated rows."""
-    _, first, which = np.unique(walls.round(13), axis=0, return_index=True, return_inverse=True)
-    count, size = len(first), walls.shape[1]
+def _strict_rows(inequalities: Array) -> Array:
+    """Maximise the sum of t, with inequalities @ d >= t and t in [0, 1]: t is 1 in the separated rows."""
+    _, first, which = np.unique(
+        inequalities.round(13), axis=0, return_index=True, return_inverse=True
+    )
+    count, size = len(first), inequalities.shape[1]
     best = linprog(
         np.r_[np.zeros(size), -np.ones(count)],
-        sparse.hstack([sparse.csr_array(-walls[first]), sparse.identity(count)]),
+        sparse.hstack([sparse.csr_array(-inequalities[first]), sparse.identity(count)]),
         np.zeros(count),
         bounds=[(None, None)] * size + [(0, 1)] * count,
     )

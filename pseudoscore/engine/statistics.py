@@ -8,15 +8,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .factors import quadratic_form
-from .linalg import Array, dot
+from ..numerics.factors import quadratic_form
+from ..numerics.linalg import Array, dot
 from .problem import Fit, Problem, Restriction
 
 Statistic = Callable[[Problem, Restriction, Fit], Array]
 
 
 def likelihood_ratio(problem: Problem, restriction: Restriction, fit: Fit) -> Array:
-    return np.maximum(2 * (problem.full.loglike[fit.member] - fit.loglike), 0.0)
+    return np.maximum(2 * (problem.full.loglike[fit.dataset] - fit.loglike), 0.0)
 
 
 def score(problem: Problem, restriction: Restriction, fit: Fit) -> Array:

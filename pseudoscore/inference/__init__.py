@@ -1,1 +1,1 @@
-"""The verbs: they read options and labels, call the engine and dress its answers."""
+"""From a fit to tests and limits: variances, reference distributions and methods."""

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..analysis import Analysis
-from ..engine import inversion
-from ..engine.linalg import Array, dot, quiet
+from ..engine.search import inversion
 from ..exceptions import BoundaryWarning, ConvergenceWarning, warn
+from ..numerics.linalg import Array, dot, quiet
+from .analysis import Analysis
 from .targets import Targets
 
 
@@ -31,15 +31,15 @@ def estimate(analysis: Analysis, targets: Targets) -> Estimates:
         return Estimates(value, std_err, ~usable)
     if analysis.undefined:
         return Estimates(value, np.full(len(value), np.inf), ~usable)
-    matrix, member = targets.matrix[usable], targets.members[usable]
+    matrix, dataset = targets.matrix[usable], targets.datasets[usable]
     contrast = matrix @ analysis.basis
-    found = inversion.estimates(problem, member, contrast)
-    spread, finite = problem.standard_error(member, contrast), np.isfinite(found)
+    found = inversion.estimates(problem, dataset, contrast)
+    spread, finite = problem.standard_error(dataset, contrast), np.isfinite(found)
     if (reported := analysis.reported) is not None:
         found = np.where(finite, matrix @ reported.params, found)
         spread = np.sqrt(dot(matrix @ reported.covariance, matrix))
     else:
-        spread[spread < 1e-4 * problem.stride(member, contrast)] = 0.0
+        spread[spread < 1e-4 * problem.step_length(dataset, contrast)] = 0.0
     value[usable], std_err[usable] = found, np.where(finite, spread, np.inf)
     return Estimates(value + targets.shift, std_err, ~usable)
 

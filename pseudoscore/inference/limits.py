@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..analysis import CONDITIONAL_METHODS, Analysis
-from ..engine import inversion
-from ..engine.linalg import Array, quiet
-from ..engine.search import Status
+from ..engine.search import inversion
+from ..engine.search.endpoints import Status
 from ..exceptions import BoundaryWarning, ConvergenceWarning, SparseDataWarning, warn
-from .bootstrap import Bootstrap, bootstrap
-from .conditional import exact_limits
+from ..numerics.linalg import Array, quiet
+from .analysis import CONDITIONAL_METHODS, Analysis
 from .estimates import Estimates
+from .methods.bootstrap import Bootstrap, bootstrap
+from .methods.conditional import exact_limits
 from .options import Test, check_alpha
 from .simultaneous import Maximum
 from .targets import Targets
@@ -35,7 +35,7 @@ def find_limits(
     counted = ~np.isnan(estimates.std_err) & (estimates.std_err > 0)
     if not test.simultaneous or not counted.any():
         return _at_level(analysis, targets, estimates, test, alpha)
-    loadings = analysis.loadings(targets.matrix[counted], targets.members[counted])
+    loadings = analysis.loadings(targets.matrix[counted], targets.datasets[counted])
     maximum = Maximum.of(
         loadings,
         np.isinf(estimates.std_err[counted]),
@@ -97,10 +97,10 @@ def _at_level(
         analysis, targets, test, root, usable[:, None] & wanted, usable[:, None] & ~wanted
     )
     _warn_of_limits(analysis, targets, limits, test, usable)
-    endless = (np.isinf(limits.values) & wanted).any(1) & np.isfinite(estimates.value)
-    if robust and endless.any():
+    infinite = (np.isinf(limits.values) & wanted).any(1) & np.isfinite(estimates.value)
+    if robust and infinite.any():
         warn(
-            f"A limit of {targets.named(endless)} is infinite: too few clusters inform it for the "
+            f"A limit of {targets.named(infinite)} is infinite: too few clusters inform it for the "
             "statistic to reach its critical value, however far out. More clusters are needed.",
             SparseDataWarning,
         )
@@ -113,18 +113,18 @@ def _classified(values: Array) -> Limits:
 
 
 def _inverted(
-    analysis: Analysis, targets: Targets, test: Test, root: float, sought: Array, endless: Array
+    analysis: Analysis, targets: Targets, test: Test, root: float, sought: Array, infinite: Array
 ) -> Limits:
-    """Search on the sides that are `sought`; those that are `endless` get the parameter's bound."""
+    """Search on the sides that are `sought`; those that are `infinite` get the parameter's bound."""
     problem = analysis.problem
     contrast = (targets.matrix @ analysis.basis)[:, None] * _SIDES[:, None]
     values, status = np.full(sought.shape, np.nan), np.full(sought.shape, Status.FAILED)
-    member, target = targets.members[np.nonzero(sought)[0]], np.full(sought.sum(), root)
-    ends = inversion.upper_limits(problem, test.statistic, member, contrast[sought], target)
+    dataset, target = targets.datasets[np.nonzero(sought)[0]], np.full(sought.sum(), root)
+    ends = inversion.upper_limits(problem, test.statistic, dataset, contrast[sought], target)
     values[sought], status[sought] = ends.value, ends.status
-    if endless.any():
-        values[endless] = problem.domain.supremum(contrast[endless])
-        status[endless] = np.where(np.isinf(values[endless]), Status.INFINITE, Status.AT_A_BOUND)
+    if infinite.any():
+        values[infinite] = problem.domain.supremum(contrast[infinite])
+        status[infinite] = np.where(np.isinf(values[infinite]), Status.INFINITE, Status.AT_A_BOUND)
     return _within_range(
         analysis, targets, Limits(_SIDES * values + targets.shift[:, None], status)
     )
@@ -133,8 +133,8 @@ def _inverted(
 @quiet
 def _wald(analysis: Analysis, targets: Targets, estimates: Estimates, roots: Array) -> Limits:
     value, std_err = estimates.value[:, None], estimates.std_err[:, None]
-    endless = (np.isinf(std_err) | np.isinf(roots)) & ~np.isnan(std_err)
-    limits = _classified(np.where(endless, _SIDES * np.inf, value + _SIDES * roots * std_err))
+    infinite = (np.isinf(std_err) | np.isinf(roots)) & ~np.isnan(std_err)
+    limits = _classified(np.where(infinite, _SIDES * np.inf, value + _SIDES * roots * std_err))
     # Limits that statsmodels reports are left as they are.
     return limits if analysis.reported else _within_range(analysis, targets, limits)
 
@@ -163,8 +163,10 @@ def _warn_of_limits(
             ConvergenceWarning,
         )
     if (limits.status == Status.AT_A_BOUND).any():
-        stride = analysis.problem.stride(targets.members, targets.matrix @ analysis.basis)
-        if (point := np.diff(limits.values)[:, 0] < 1e-6 * stride).any():
+        step_length = analysis.problem.step_length(
+            targets.datasets, targets.matrix @ analysis.basis
+        )
+        if (point := np.diff(limits.values)[:, 0] < 1e-6 * step_length).any():
             warn(
                 f"The {test.method} test rejects every value of {targets.named(point)} next to its "
                 "bound, so the interval is a single point. The model probably does not fit.",

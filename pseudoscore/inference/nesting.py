@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..analysis import Analysis, Structure
-from ..engine.linalg import Array, independent_columns, norm
+from ..numerics.linalg import Array, independent_columns, norm
+from .analysis import Analysis, Structure
 
 
 def structure_of(analysis: Analysis) -> Structure:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..analysis import LIKELIHOOD_METHODS, Analysis
 from ..engine import statistics
-from ..engine.linalg import Array
 from ..exceptions import listing
+from ..numerics.linalg import Array
+from .analysis import LIKELIHOOD_METHODS, Analysis
 
 _ALTERNATIVES = {
     "two-sided": "two-sided",

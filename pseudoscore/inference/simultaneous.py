@@ -11,7 +11,7 @@ import numpy as np
 from scipy import optimize, special
 from scipy.linalg import block_diag
 
-from ..engine.linalg import Array, norm
+from ..numerics.linalg import Array, norm
 
 _DIRECTIONS = 2**16
 _BINS = 1024
@@ -27,13 +27,13 @@ class Maximum:
     sides: int
 
     @classmethod
-    def of(cls, loadings: Array, endless: Array, df: float | None, two_sided: bool) -> "Maximum":
-        """For estimates with covariance L L'; an `endless` one is taken to be independent."""
+    def of(cls, loadings: Array, infinite: Array, df: float | None, two_sided: bool) -> "Maximum":
+        """For estimates with covariance L L'; an `infinite` one is taken to be independent."""
         from scipy.stats import qmc
 
-        finite = loadings[~endless] / norm(loadings[~endless])[:, None]
+        finite = loadings[~infinite] / norm(loadings[~infinite])[:, None]
         vectors, values, _ = np.linalg.svd(finite, full_matrices=False)
-        loading = block_diag((vectors * values)[:, values > 1e-6], np.eye(endless.sum()))
+        loading = block_diag((vectors * values)[:, values > 1e-6], np.eye(infinite.sum()))
         engine, reaches = qmc.Sobol(loading.shape[1], rng=np.random.default_rng(0)), []
         for _ in range(_DIRECTIONS // 1024):
             points = special.ndtri(engine.random(1024).clip(1e-12, 1 - 1e-12))

@@ -9,10 +9,10 @@ import pandas as pd
 import patsy
 from scipy.linalg import null_space
 
-from ..analysis import Analysis
-from ..engine.linalg import Array, independent_columns
+from ..data.frames import as_floats
 from ..exceptions import listing
-from ..frames import as_floats
+from ..numerics.linalg import Array, independent_columns
+from .analysis import Analysis
 
 
 class Untestable(ValueError):
@@ -26,15 +26,15 @@ class Targets:
     matrix: Array
     shift: Array
     labels: list[Any]
-    member: Array | None = None  # of the problem, where it is not the first
+    dataset: Array | None = None  # of the problem, where it is not the first
 
     @property
-    def members(self) -> Array:
-        return np.zeros(len(self.matrix), int) if self.member is None else self.member
+    def datasets(self) -> Array:
+        return np.zeros(len(self.matrix), int) if self.dataset is None else self.dataset
 
     def take(self, which: Array) -> "Targets":
         labels = [self.labels[i] for i in np.flatnonzero(which)]
-        return Targets(self.matrix[which], self.shift[which], labels, self.members[which])
+        return Targets(self.matrix[which], self.shift[which], labels, self.datasets[which])
 
     def named(self, which: Array) -> str:
         return listing(self.take(which).labels)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..engine.linalg import Array
+from ..numerics.linalg import Array
 
 
 class Curve(ABC):
@@ -113,7 +113,7 @@ class NegativeBinomialCurve(Curve):
         return -np.inf, -np.log1p(1 / (self.alpha * highest))
 
 
-class BorrowedCurve(Curve):
+class GenericCurve(Curve):
     """Any other link of statsmodels' kind, through its own methods."""
 
     def __init__(self, link: Any) -> None:
@@ -197,7 +197,7 @@ class Gumbel(Distribution):
         return below, -rate, linear - rate, 1 - rate
 
 
-class BorrowedDistribution(Distribution):
+class GenericDistribution(Distribution):
     """Any of SciPy's continuous distributions."""
 
     def __init__(self, distribution: Any) -> None:

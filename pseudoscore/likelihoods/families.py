@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ..engine.linalg import Array
+from ..numerics.linalg import Array
 from .curves import Curve, Exponential, Logistic
 
 Terms = tuple[Array, Array, Array | None]

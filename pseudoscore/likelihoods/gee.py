@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..engine.explicit import ExplicitFit
-from ..engine.factors import eigen, solve
-from ..engine.linalg import Array, identity, matvec, norm, transpose, vecmat
 from ..engine.problem import Restriction
+from ..engine.solvers.explicit import ExplicitFit
+from ..numerics.factors import eigen, solve
+from ..numerics.linalg import Array, identity, matvec, norm, transpose, vecmat
 from .glm import GLMProblem
 from .rows import Rows
 
@@ -44,8 +44,8 @@ class GEEProblem(GLMProblem):
     binary: bool
     scale: float  # by which the weights have been divided
 
-    def blocks(self, member: Array) -> Iterator[tuple[slice, Rows]]:
-        yield slice(None), self.rows.block(slice(None), member)
+    def blocks(self, dataset: Array) -> Iterator[tuple[slice, Rows]]:
+        yield slice(None), self.rows.block(slice(None), dataset)
 
     def _terms(self, rows: Rows, params: Array) -> tuple[Array, Array, Array]:
         """The predictors, and each mean's slope and residual per unit of its spread."""
@@ -55,7 +55,7 @@ class GEEProblem(GLMProblem):
         return linear, slope, np.where(score == 0, 0.0, score / slope)
 
     def _products(self, rows: Rows, left: Array, right: Array) -> Array:
-        """X' diag(left) precision diag(right) X, for each member."""
+        """X' diag(left) precision diag(right) X, for each dataset."""
         pairs = zip(*np.broadcast_arrays(left, right), strict=True)
         pooled, products = np.empty(rows.exog.shape), []
         for before, after in pairs:
@@ -85,7 +85,7 @@ class GEEProblem(GLMProblem):
         return self._products(rows, slope * rows.weights, slope)
 
     def score_information(self, fit: ExplicitFit) -> Array:
-        return self.expected_information(fit.member, fit.params)
+        return self.expected_information(fit.dataset, fit.params)
 
     def _loaded_scores(self, rows: Rows, params: Array, loading: Array) -> Array:
         _, slope, residuals = self._terms(rows, params)
@@ -120,13 +120,15 @@ class GEEProblem(GLMProblem):
             arrived, 1e-11, 0.3 * norm(matvec(fit.information, step)) + 1e-3
         )
 
-    def whitened(self, member: Array, means: Array, shifts: Array) -> Iterator[tuple[Array, Array]]:
+    def whitened(
+        self, dataset: Array, means: Array, shifts: Array
+    ) -> Iterator[tuple[Array, Array]]:
         """Shifts of the means along the axes of each pattern's covariance, and its variances there.
 
         The covariance is the mean product of the clusters' residuals, with the model's own
         variances on the diagonal for binary responses (Agresti and Ryu, 2010, section 5.2).
         """
-        rows = self.rows.block(slice(None), member)
+        rows = self.rows.block(slice(None), dataset)
         for pattern in self.patterns:
             mean, copies = means[:, pattern[0]], rows.weights[:, pattern[:, 0]] * self.scale
             residuals, count = rows.response[:, pattern] - mean[:, None], copies.sum(1)[:, None]
@@ -144,5 +146,5 @@ class GEEProblem(GLMProblem):
     def mean_shifts(self, fit: ExplicitFit) -> Iterator[tuple[Array, Array]]:
         means = self.family.curve.mean(self.rows.predictor(fit.params))
         return self.whitened(
-            fit.member, means, self.full_block(fit.member, slice(None))[:, 0] - means
+            fit.dataset, means, self.full_block(fit.dataset, slice(None))[:, 0] - means
         )

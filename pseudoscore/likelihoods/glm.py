@@ -8,12 +8,12 @@ import numpy as np
 from scipy.special import entr
 
 from ..engine.domain import Domain
-from ..engine.explicit import ExplicitFit
-from ..engine.factors import conjugate_gradients, inverse
-from ..engine.linalg import Array, dot, matvec, quiet
 from ..engine.problem import Restriction
+from ..engine.solvers.explicit import ExplicitFit
+from ..numerics.factors import conjugate_gradients, inverse
+from ..numerics.linalg import Array, dot, matvec, quiet
 from .families import Family
-from .rows import RowProblem, Rows, Walls
+from .rows import Inequalities, RowProblem, Rows
 
 # Further down, the information's rounding error would outweigh the barrier's bias.
 _BARRIER = 10.0 ** -np.linspace(1.5, 7.5, 7)
@@ -57,7 +57,7 @@ class GLMProblem(RowProblem):
         params = np.linalg.solve(exog @ exog.T, exog @ goal)
         if self.bounded and not (self.domain.matrix @ params > self.domain.floor).all():
             params = self.domain.interior_point()
-        return params[None].repeat(self.members, 0)
+        return params[None].repeat(self.datasets, 0)
 
     def _sums(self, rows: Rows, params: Array, curved: bool) -> tuple[Array, ...]:
         loglike, slope, curvature = self.family.terms(rows.predictor(params), rows.response, curved)
@@ -74,7 +74,7 @@ class GLMProblem(RowProblem):
 
     def fisher_weights(self, fit: ExplicitFit) -> Iterator[tuple[Rows, Array]]:
         """Each block, and its rows' weights in the expected information."""
-        for _, rows in self.blocks(fit.member):
+        for _, rows in self.blocks(fit.dataset):
             yield rows, self.family.fisher(rows.predictor(fit.params)) * rows.weights
 
     def scoring_step(self, fit: ExplicitFit, matrix: Array) -> tuple[Array, Array]:
@@ -107,8 +107,8 @@ class GLMProblem(RowProblem):
         return (loading @ rows.exog) * (slope * rows.weights)[:, None]
 
     def mean_shifts(self, fit: ExplicitFit) -> Iterator[tuple[Array, Array]]:
-        for span, rows in self.blocks(fit.member):
-            full = self.full_block(fit.member, span)
+        for span, rows in self.blocks(fit.dataset):
+            full = self.full_block(fit.dataset, span)
             cells = self.family.cells(rows.predictor(fit.params))
             if len(cells) == 2:  # this form of p - p0 is exact in both tails
                 shift, variance = full[:, 0] * cells[1] - full[:, 1] * cells[0], cells[0] * cells[1]
@@ -118,7 +118,7 @@ class GLMProblem(RowProblem):
 
     @quiet
     def dispersions(self, rule: str) -> Array:
-        """Each member's Pearson statistic or deviance, by `rule`."""
+        """Each dataset's Pearson statistic or deviance, by `rule`."""
         if rule == "deviance":
             return 2 * (self.saturated_loglike() - self.full.loglike)
         mean = self.full_cells[:, 0]
@@ -130,10 +130,10 @@ class GLMProblem(RowProblem):
     def saturated_loglike(self) -> Array:
         """It is 0 but for binomial proportions, since the other families use the deviance."""
         if self.family.highest > 1:
-            return np.zeros(self.members)
+            return np.zeros(self.datasets)
         return -dot(entr(self.rows.response) + entr(1 - self.rows.response), self.rows.weights)
 
-    def _walls(self, rows: Rows) -> Walls | None:
+    def _inequalities(self, rows: Rows) -> Inequalities | None:
         response, used = rows.response[0], rows.weights[0] > 0
         low, high = self.family.curve.limits
         if np.isfinite([low, high]).any() and not self.family.positive:
@@ -142,7 +142,9 @@ class GLMProblem(RowProblem):
         side = ((response == high) * 1.0 - (response == low)) * edge
         row = np.flatnonzero(used & (side != 0))
         cells = np.c_[response[row] == 0, response[row] != 0][:, : 1 + (self.family.highest == 1)]
-        return Walls((rows.exog[:, row] * side[row]).T, rows.exog.T[used & (side == 0)], row, cells)
+        return Inequalities(
+            (rows.exog[:, row] * side[row]).T, rows.exog.T[used & (side == 0)], row, cells
+        )
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         mean = np.broadcast_to(self.full_cells[0, 0], (count, self.count))
@@ -151,7 +153,7 @@ class GLMProblem(RowProblem):
     @cached_property
     def suspect(self) -> Array:
         # Beside a mean on the edge of its range, rounding error hides a flat direction.
-        return np.ones(self.members, bool) if self.bounded else super().suspect
+        return np.ones(self.datasets, bool) if self.bounded else super().suspect
 
     def refit(self, restriction: Restriction, start: ExplicitFit) -> ExplicitFit:
         if not self.bounded:
@@ -168,7 +170,7 @@ class GLMProblem(RowProblem):
 
     def _refit_on_edge(self, restriction: Restriction, start: ExplicitFit) -> ExplicitFit:
         """A mean may end on the edge of its range: follow the fits to responses moved off it."""
-        response, member, neutral = self.rows.response, start.member, self.start()[start.member]
+        response, dataset, neutral = self.rows.response, start.dataset, self.start()[start.dataset]
         params = np.where(
             np.isfinite(start.loglike)[:, None], 0.9 * start.params + 0.1 * neutral, neutral
         )
@@ -182,7 +184,7 @@ class GLMProblem(RowProblem):
             softened = self.with_rows(None, response=response + share * pull)
             softened.stall = share / 10
             fit = softened.climb(
-                restriction, softened.fit_at(member, params), np.full(len(start), np.inf)
+                restriction, softened.fit_at(dataset, params), np.full(len(start), np.inf)
             )
             params = fit.params
-        return replace(fit, loglike=self.slope(member, params)[0])
+        return replace(fit, loglike=self.slope(dataset, params)[0])

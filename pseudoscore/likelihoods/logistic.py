@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..engine.explicit import ExplicitFit
-from ..engine.linalg import Array
+from ..engine.solvers.explicit import ExplicitFit
+from ..numerics.linalg import Array
 from .glm import GLMProblem
 from .rows import Rows
 
@@ -22,13 +22,13 @@ def _weighted_logs(values: Array, weights: Array) -> Array:
 class LogisticProblem(GLMProblem):
     _last: tuple[Array, list[Array]] | None = None  # parameters, and each block's odds
 
-    def _odds(self, member: Array, params: Array) -> Iterator[tuple[slice, Rows, Array]]:
+    def _odds(self, dataset: Array, params: Array) -> Iterator[tuple[slice, Rows, Array]]:
         if self._last is not None and self._last[0] is params:
-            for (span, rows), odds in zip(self.blocks(member), self._last[1], strict=True):
+            for (span, rows), odds in zip(self.blocks(dataset), self._last[1], strict=True):
                 yield span, rows, odds
             return
         kept, self._last = [], None
-        for span, rows in self.blocks(member):
+        for span, rows in self.blocks(dataset):
             odds = rows.predictor(params)
             if self.suspect.any():
                 odds.clip(-300, 300, out=odds)
@@ -39,12 +39,12 @@ class LogisticProblem(GLMProblem):
         if kept and params.flags.owndata and not params.flags.writeable:
             self._last = params, kept
 
-    def slope(self, member: Array, params: Array) -> tuple[Array, Array]:
+    def slope(self, dataset: Array, params: Array) -> tuple[Array, Array]:
         """Less exact in the far tails than `evaluate`, and NaN where the odds overflow."""
-        if self.members > 1 or self.suspect[0]:
-            return super().slope(member, params)
+        if self.datasets > 1 or self.suspect[0]:
+            return super().slope(dataset, params)
         loglike, gradient = np.zeros(len(params)), np.zeros(params.shape)
-        for _, rows, odds in self._odds(member, params):
+        for _, rows, odds in self._odds(dataset, params):
             weights, total = rows.weights[0], odds + 1
             weighted, hits = rows.exog * weights, rows.response[0]
             loglike += params @ (weighted @ hits) - _weighted_logs(total, weights)
@@ -53,7 +53,7 @@ class LogisticProblem(GLMProblem):
         return loglike + 0 * loglike, gradient
 
     def fisher_weights(self, fit: ExplicitFit) -> Iterator[tuple[Rows, Array]]:
-        for _, rows, odds in self._odds(fit.member, fit.params):
+        for _, rows, odds in self._odds(fit.dataset, fit.params):
             work = odds + 1
             work *= work
             np.divide(odds, work, out=work)
@@ -69,8 +69,8 @@ class LogisticProblem(GLMProblem):
 
     def mean_shifts(self, fit: ExplicitFit) -> Iterator[tuple[Array, Array]]:
         """(p - p0)^2 / (p0 q0) is (p - q odds0)^2 / odds0."""
-        for span, rows, odds in self._odds(fit.member, fit.params):
-            full = self.full_block(fit.member, span) * np.sqrt(rows.weights)[:, None]
+        for span, rows, odds in self._odds(fit.dataset, fit.params):
+            full = self.full_block(fit.dataset, span) * np.sqrt(rows.weights)[:, None]
             shift = odds * full[:, 1]
             shift -= full[:, 0]
             yield shift, odds

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..engine.linalg import Array, dot, identity
-from .rows import RowProblem, Rows, Walls, draw_categories
+from ..numerics.linalg import Array, dot, identity
+from .rows import Inequalities, RowProblem, Rows, draw_categories
 
 
 class MultinomialProblem(RowProblem):
@@ -12,7 +12,7 @@ class MultinomialProblem(RowProblem):
         self.categories = self.breadth = categories
 
     def start(self) -> Array:
-        return np.zeros((self.members, self.size))
+        return np.zeros((self.datasets, self.size))
 
     def _logs(self, rows: Rows, params: Array) -> Array:
         linear = np.zeros((len(params), self.categories, rows.exog.shape[1]))
@@ -47,12 +47,12 @@ class MultinomialProblem(RowProblem):
         loaded = loading.reshape(*loading.shape[:2], self.categories - 1, -1) @ rows.exog
         return (loaded * residuals[:, None]).sum(2)
 
-    def _walls(self, rows: Rows) -> Walls:
+    def _inequalities(self, rows: Rows) -> Inequalities:
         row, other = np.nonzero((~self._chosen(rows)[0] & (rows.weights > 0)).T)
         units = np.eye(self.categories)
         lead = (units[rows.response[0, row]] - units[other])[:, 1:]
         rising = (lead[..., None] * rows.exog.T[row, None]).reshape(len(row), -1)
-        return Walls(rising, rising[:0], row, units[other] > 0)
+        return Inequalities(rising, rising[:0], row, units[other] > 0)
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         return draw_categories(rng, self.full_cells[0], count)

@@ -12,9 +12,9 @@ from numpy.polynomial import Polynomial
 from scipy import special
 
 from ..engine.domain import Domain
-from ..engine.explicit import ExplicitFit
-from ..engine.linalg import Array, dot
-from .rows import RowProblem, Rows, Walls
+from ..engine.solvers.explicit import ExplicitFit
+from ..numerics.linalg import Array, dot
+from .rows import Inequalities, RowProblem, Rows
 
 _RATIO_SERIES = Polynomial((-1.0) ** np.arange(12) / np.arange(1, 13))
 _RATIO = [_RATIO_SERIES.deriv(order) for order in range(3)]
@@ -97,7 +97,7 @@ class NegativeBinomialProblem(RowProblem):
     def start(self) -> Array:
         rows = self.rows
         goal = np.log(rows.response.mean(0) + 0.5) - (0.0 if rows.offset is None else rows.offset)
-        return np.r_[rows.exog @ goal / self.count, 1.0][None].repeat(self.members, 0)
+        return np.r_[rows.exog @ goal / self.count, 1.0][None].repeat(self.datasets, 0)
 
     def _state(self, rows: Rows, params: Array) -> tuple[Array, Array, Array]:
         """The mean, a, and the derivative of a in the last parameter."""
@@ -154,17 +154,17 @@ class NegativeBinomialProblem(RowProblem):
         return scores * rows.weights[:, None]
 
     def mean_shifts(self, fit: ExplicitFit) -> Iterator[tuple[Array, Array]]:
-        for span, rows in self.blocks(fit.member):
+        for span, rows in self.blocks(fit.dataset):
             mean, a, _ = self._state(rows, fit.params)
-            shift = self.full_block(fit.member, span)[:, 0] - mean
+            shift = self.full_block(fit.dataset, span)[:, 0] - mean
             yield shift, mean * (1 + a * mean) / rows.weights
 
-    def _walls(self, rows: Rows) -> Walls:
+    def _inequalities(self, rows: Rows) -> Inequalities:
         exog, used = np.c_[rows.exog.T, np.zeros(self.count)], rows.weights[0] > 0
         zero = rows.response[0] == 0
         row = np.flatnonzero(used & zero)
         level = np.r_[exog[used & ~zero], np.eye(self.size)[-1:]]
-        return Walls(-exog[row], level, row, np.ones((len(row), 1), bool))
+        return Inequalities(-exog[row], level, row, np.ones((len(row), 1), bool))
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         mean, a, _ = self._state(self.rows, self.full.params[:1])

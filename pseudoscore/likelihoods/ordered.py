@@ -8,10 +8,10 @@ and steps follow straight lines in them.
 import numpy as np
 from scipy.special import logit
 
-from ..engine.linalg import Array, dot, transpose, vecmat
 from ..engine.problem import Restriction
+from ..numerics.linalg import Array, dot, transpose, vecmat
 from .curves import Distribution
-from .rows import RowProblem, Rows, Walls, draw_categories
+from .rows import Inequalities, RowProblem, Rows, draw_categories
 
 
 def _log_between(low: tuple[Array, Array], high: tuple[Array, Array]) -> Array:
@@ -31,7 +31,7 @@ class OrderedProblem(RowProblem):
         cuts = 0.7 * logit(counts.cumsum()[:-1] / counts.sum())
         first = cuts[0] + (0.0 if self.rows.offset is None else self.rows.offset.mean())
         params = np.r_[np.zeros(self.width), first, np.log(np.diff(cuts))]
-        return params[None].repeat(self.members, 0)
+        return params[None].repeat(self.datasets, 0)
 
     def natural(self, params: Array) -> Array:
         """With the gaps in place of their logs."""
@@ -66,7 +66,7 @@ class OrderedProblem(RowProblem):
         return loglike, np.exp(low[2] - loglike), np.exp(high[2] - loglike), low[3], high[3]
 
     def _chosen(self, rows: Rows) -> Array:
-        """Each row's weight, in its category: (members, categories, rows)."""
+        """Each row's weight, in its category: (datasets, categories, rows)."""
         return (rows.response[:, None] == np.arange(self.cuts + 1)[:, None]) * rows.weights[:, None]
 
     def _information(self, rows: Rows, params: Array, diagonal: Array, beside: Array) -> Array:
@@ -124,13 +124,15 @@ class OrderedProblem(RowProblem):
         slopes = (loading[..., : self.width] @ rows.exog) * by_cut.sum(1, keepdims=True)
         return loading[..., self.width :] @ by_cut - slopes
 
-    def _walls(self, rows: Rows) -> Walls:
+    def _inequalities(self, rows: Rows) -> Inequalities:
         y, used = rows.response[0], rows.weights[0] > 0
         under, over = np.flatnonzero(used & (y < self.cuts)), np.flatnonzero(used & (y > 0))
         row, cut = np.r_[under, over], np.r_[y[under], y[over] - 1]
         side = np.repeat([1.0, -1.0], [len(under), len(over)])[:, None]
         rising = side * np.c_[-rows.exog.T[row], np.tri(self.cuts)[cut]]
-        return Walls(rising, rising[:0], row, side * (np.arange(self.cuts + 1) - y[row, None]) > 0)
+        return Inequalities(
+            rising, rising[:0], row, side * (np.arange(self.cuts + 1) - y[row, None]) > 0
+        )
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         return draw_categories(rng, self.full_cells[0], count)

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..engine.explicit import ExplicitFit
-from ..engine.factors import definite_inverse
-from ..engine.linalg import Array, dot, transpose
 from ..engine.separation import Cone
+from ..engine.solvers.explicit import ExplicitFit
+from ..numerics.factors import definite_inverse
+from ..numerics.linalg import Array, dot, transpose
 from .families import LogisticBinomial
 from .glm import GLMProblem
-from .rows import Rows, Walls
+from .rows import Inequalities, Rows
 
 
 class RidgeProblem(GLMProblem):
@@ -18,21 +18,21 @@ class RidgeProblem(GLMProblem):
 
     ridge: Array
 
-    def _total(self, member: Array, params: Array, curved: bool) -> tuple[Array, ...]:
-        loglike, gradient, *rest = super()._total(member, params, curved)
+    def _total(self, dataset: Array, params: Array, curved: bool) -> tuple[Array, ...]:
+        loglike, gradient, *rest = super()._total(dataset, params, curved)
         matrix = self.ridge.T @ self.ridge
         pull = params @ matrix
         return loglike - dot(pull, params) / 2, gradient - pull, *(part + matrix for part in rest)
 
     def score_information(self, fit: ExplicitFit) -> Array:
-        return self.expected_information(fit.member, fit.params) + self.ridge.T @ self.ridge
+        return self.expected_information(fit.dataset, fit.params) + self.ridge.T @ self.ridge
 
-    def _walls(self, rows: Rows) -> Walls | None:
-        walls = super()._walls(rows)
+    def _inequalities(self, rows: Rows) -> Inequalities | None:
+        inequalities = super()._inequalities(rows)
         held = self.ridge / np.maximum(
             np.abs(self.ridge).max(1, keepdims=True, initial=0.0), 1e-300
         )
-        return walls and replace(walls, level=np.r_[walls.level, held])
+        return inequalities and replace(inequalities, level=np.r_[inequalities.level, held])
 
 
 class FirthProblem(GLMProblem):
@@ -60,15 +60,17 @@ class FirthProblem(GLMProblem):
             (left + right - 2 * weight) / step**2,
         )
 
-    def _total(self, member: Array, params: Array, curved: bool) -> tuple[Array, ...]:
-        loglike, gradient, *rest = super()._total(member, params, curved)
+    def _total(self, dataset: Array, params: Array, curved: bool) -> tuple[Array, ...]:
+        loglike, gradient, *rest = super()._total(dataset, params, curved)
         expected = (
-            rest[0] if rest and self.family.canonical else self.expected_information(member, params)
+            rest[0]
+            if rest and self.family.canonical
+            else self.expected_information(dataset, params)
         )
         covariance = definite_inverse(expected)
         loglike = loglike + np.linalg.slogdet(expected)[1] / 2 + 0 * covariance[:, 0, 0]
         bend, cubes = np.zeros_like(expected), np.zeros((len(params), *[self.size] * 3 * curved))
-        for _, rows in self.blocks(member):
+        for _, rows in self.blocks(dataset):
             _, first, second = (
                 part * rows.weights for part in self._weight_slopes(rows.predictor(params))
             )
@@ -85,9 +87,9 @@ class FirthProblem(GLMProblem):
         return loglike, gradient, rest[0] + (squares - bend) / 2
 
     def score_information(self, fit: ExplicitFit) -> Array:
-        return self.expected_information(fit.member, fit.params)
+        return self.expected_information(fit.dataset, fit.params)
 
-    def find_cone(self, member: int) -> Cone:
+    def find_cone(self, dataset: int) -> Cone:
         """The penalty keeps every estimate finite."""
-        self._emptied[member] = np.empty(0, int), np.empty(0, int)
+        self._emptied[dataset] = np.empty(0, int), np.empty(0, int)
         return Cone(np.empty((self.size, 0)), np.empty((0, 0)), np.empty(0, bool))

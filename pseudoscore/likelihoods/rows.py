@@ -9,27 +9,27 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..engine.explicit import ExplicitFit
-from ..engine.linalg import Array, quiet
 from ..engine.problem import FittedValues, Problem
 from ..engine.separation import Cone, find_cone
+from ..engine.solvers.explicit import ExplicitFit
+from ..numerics.linalg import Array, quiet
 from .separable import SeparableProblem
 
-_BLOCK = 24_000  # rows times batch members
+_BLOCK = 24_000  # rows times batch datasets
 
 
 @dataclass(frozen=True)
 class Rows:
-    """`response` and `weights` have a row for each member, or one row that all share."""
+    """`response` and `weights` have a row for each dataset, or one row that all share."""
 
     exog: Array  # (columns, rows), standardised
     offset: Array | None
     response: Array
     weights: Array
 
-    def block(self, span: slice, member: Array) -> "Rows":
+    def block(self, span: slice, dataset: Array) -> "Rows":
         response, weights = (
-            part[:, span] if len(part) == 1 else part[member, span]
+            part[:, span] if len(part) == 1 else part[dataset, span]
             for part in (self.response, self.weights)
         )
         offset = None if self.offset is None else self.offset[span]
@@ -72,8 +72,8 @@ def _unpacking(size: int) -> Array:
 
 
 @dataclass(frozen=True)
-class Walls:
-    """A member's cone of separation, and the cells (walls, cells) that each wall empties."""
+class Inequalities:
+    """A dataset's cone of separation, and the cells (inequalities, cells) that each wall empties."""
 
     rising: Array
     level: Array
@@ -88,7 +88,7 @@ class RowProblem(SeparableProblem):
 
     def __init__(self, rows: Rows, size: int, guess: Array | None) -> None:
         self.rows, self.size, self.guess = rows, size, guess
-        self.members, self.count = max(len(rows.response), len(rows.weights)), rows.exog.shape[1]
+        self.datasets, self.count = max(len(rows.response), len(rows.weights)), rows.exog.shape[1]
         self.frugal = self.symmetric and self.count * size**2 > 200_000
         most = min(max(64, 2 * _BLOCK // self.count), 4096, 4_000_000 // size**2)
         self.batch_size = max(most, 1)
@@ -110,12 +110,12 @@ class RowProblem(SeparableProblem):
         """loading (batch, r, size) times each row's weighted score: (batch, r, rows)."""
 
     @abstractmethod
-    def _walls(self, rows: Rows) -> Walls | None:
-        """For one member's rows; None if the cone is not a polyhedron."""
+    def _inequalities(self, rows: Rows) -> Inequalities | None:
+        """For one dataset's rows; None if the cone is not a polyhedron."""
 
     @abstractmethod
     def draw(self, rng: np.random.Generator, count: int) -> Array:
-        """Responses (count, rows) from the first member's fit."""
+        """Responses (count, rows) from the first dataset's fit."""
 
     def with_rows(self, guess: Array | None, **changes: Any) -> Self:
         """The same model for other responses or weights."""
@@ -126,70 +126,70 @@ class RowProblem(SeparableProblem):
         RowProblem.__init__(other, replace(self.rows, **changes), self.size, guess)
         return other
 
-    def blocks(self, member: Array) -> Iterator[tuple[slice, Rows]]:
-        length = max(200, _BLOCK // (max(len(member), self.size) * self.breadth))
-        if self.members == 1 and self.count <= length and not self.frugal:
+    def blocks(self, dataset: Array) -> Iterator[tuple[slice, Rows]]:
+        length = max(200, _BLOCK // (max(len(dataset), self.size) * self.breadth))
+        if self.datasets == 1 and self.count <= length and not self.frugal:
             yield slice(None), self.rows  # which keeps its products from pass to pass
             return
         for start in range(0, self.count, length):
             span = slice(start, start + length)
-            yield span, self.rows.block(span, member)
+            yield span, self.rows.block(span, dataset)
 
-    def _total(self, member: Array, params: Array, curved: bool) -> Any:
+    def _total(self, dataset: Array, params: Array, curved: bool) -> Any:
         total = None
-        for _, rows in self.blocks(member):
+        for _, rows in self.blocks(dataset):
             part = self._sums(rows, params, curved)
             total = part if total is None else tuple(map(np.add, total, part))
         return total
 
-    def evaluate(self, member: Array, params: Array) -> tuple[Array, Array, Array]:
-        return self._total(member, params, True)
+    def evaluate(self, dataset: Array, params: Array) -> tuple[Array, Array, Array]:
+        return self._total(dataset, params, True)
 
-    def slope(self, member: Array, params: Array) -> tuple[Array, Array]:
-        return self._total(member, params, False)
+    def slope(self, dataset: Array, params: Array) -> tuple[Array, Array]:
+        return self._total(dataset, params, False)
 
-    def expected_information(self, member: Array, params: Array) -> Array:
+    def expected_information(self, dataset: Array, params: Array) -> Array:
         total = np.zeros((len(params), self.size, self.size))
-        for _, rows in self.blocks(member):
+        for _, rows in self.blocks(dataset):
             total += self._expected(rows, params)
         return total
 
     def score_information(self, fit: ExplicitFit) -> Array:
-        return self.expected_information(fit.member, fit.params)
+        return self.expected_information(fit.dataset, fit.params)
 
     def reweighted(self, multipliers: Array) -> list[Problem]:
         return [self.with_rows(self.best_guess, weights=self.rows.weights * multipliers)]
 
     def unit_scores(self, fit: ExplicitFit, loading: Array) -> Array:
-        parts = [self._loaded_scores(r, fit.params, loading) for _, r in self.blocks(fit.member)]
+        parts = [self._loaded_scores(r, fit.params, loading) for _, r in self.blocks(fit.dataset)]
         return np.concatenate(parts, axis=-1)
 
-    def _member_cells(self, member: Array) -> Array:
-        params = self.full.params[member]
-        return np.concatenate([self._cells(rows, params) for _, rows in self.blocks(member)], -1)
+    def _dataset_cells(self, dataset: Array) -> Array:
+        params = self.full.params[dataset]
+        return np.concatenate([self._cells(rows, params) for _, rows in self.blocks(dataset)], -1)
 
     @quiet
-    def _separate(self, member: int) -> tuple[Cone, Walls] | None:
-        one = np.array([member])
+    def _separate(self, dataset: int) -> tuple[Cone, Inequalities] | None:
+        one = np.array([dataset])
         rows = self.rows.block(slice(None), one)
-        if (walls := self._walls(rows)) is None:
+        if (inequalities := self._inequalities(rows)) is None:
             return None
         # At the supremum a separated cell is empty, so one that holds any mass is not separated.
-        mass = (self._member_cells(one)[0].T[walls.row] * walls.cells).sum(1)
-        suspect = (mass * rows.weights[0, walls.row] < 1e-5) | ~self.full.converged[member]
-        guess = self.natural(self.full.params[member])
-        return find_cone(walls.rising, walls.level, suspect, guess), walls
+        mass = (self._dataset_cells(one)[0].T[inequalities.row] * inequalities.cells).sum(1)
+        suspect = (mass * rows.weights[0, inequalities.row] < 1e-5) | ~self.full.converged[dataset]
+        guess = self.natural(self.full.params[dataset])
+        return find_cone(inequalities.rising, inequalities.level, suspect, guess), inequalities
 
     def natural(self, params: Array) -> Array:
-        """The parameters in the coordinates of the walls."""
+        """The parameters in the coordinates of the inequalities."""
         return params
 
-    def find_cone(self, member: int) -> Cone | None:
-        if (found := self._separate(member)) is None:
+    def find_cone(self, dataset: int) -> Cone | None:
+        if (found := self._separate(dataset)) is None:
             return None
-        cone, walls = found
-        wall, cell = np.nonzero(walls.cells & cone.separated[:, None])
-        self._emptied[member] = cell, walls.row[wall]
+        cone, inequalities = found
+        wall, cell = np.nonzero(inequalities.cells & cone.separated[:, None])
+        self._emptied[dataset] = cell, inequalities.row[wall]
         return cone
 
     @cached_property
@@ -199,20 +199,20 @@ class RowProblem(SeparableProblem):
     @cached_property
     def full_cells(self) -> Array:
         """The full fit's cells, with an exact 0 in those that separation empties."""
-        cells = self._member_cells(self.full.member)
-        for member in np.flatnonzero(self.suspect).tolist():
-            if self.cone(member) is not None:
-                cells[member][self._emptied[member]] = 0.0
+        cells = self._dataset_cells(self.full.dataset)
+        for dataset in np.flatnonzero(self.suspect).tolist():
+            if self.cone(dataset) is not None:
+                cells[dataset][self._emptied[dataset]] = 0.0
         return cells
 
-    def full_block(self, member: Array, span: slice) -> Array:
+    def full_block(self, dataset: Array, span: slice) -> Array:
         cells = self.full_cells
-        return cells[..., span] if len(cells) == 1 else cells[member, :, span]
+        return cells[..., span] if len(cells) == 1 else cells[dataset, :, span]
 
     def fitted_cells(self, fit: ExplicitFit) -> Iterator[FittedValues]:
-        for span, rows in self.blocks(fit.member):
+        for span, rows in self.blocks(fit.dataset):
             weights, restricted = rows.weights[:, None], self._cells(rows, fit.params)
-            full = np.broadcast_to(self.full_block(fit.member, span) * weights, restricted.shape)
+            full = np.broadcast_to(self.full_block(fit.dataset, span) * weights, restricted.shape)
             yield FittedValues(
                 full.reshape(len(fit), -1), (restricted * weights).reshape(len(fit), -1)
             )

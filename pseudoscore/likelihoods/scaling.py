@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from ..engine.linalg import Array, independent_columns
+from ..numerics.linalg import Array, independent_columns
 
 _BLOCK = 20_000
 

@@ -10,17 +10,17 @@ import pandas as pd
 import patsy
 from statsmodels.base.model import LikelihoodModel
 
-from ..analysis import ADDED, Analysis, Description, Predictions, Structure, centred
-from ..engine.linalg import Array
+from ..data.arrays import read_arrays
+from ..data.formula import read_formula
+from ..data.frames import as_floats, design_of
+from ..data.records import read_records
+from ..data.sample import Covariates, Layout, Sample
+from ..data.subjects import Subjects
 from ..engine.problem import Problem
 from ..exceptions import listing
-from ..frames import as_floats, design_of
-from ..units import Units
-from .reading.arrays import read_arrays
-from .reading.formula import read_formula
-from .reading.records import read_records
-from .reading.sample import Covariates, Layout, Sample
-from .results import CategoricalResults, Cells
+from ..inference.analysis import ADDED, Analysis, Description, Predictions, Structure, centred
+from ..numerics.linalg import Array
+from .categorical_results import CategoricalResults, Cells
 
 
 class CategoricalModel(LikelihoodModel, ABC):
@@ -61,8 +61,8 @@ class CategoricalModel(LikelihoodModel, ABC):
         )
 
     @abstractmethod
-    def _units(self) -> Units:
-        """The subjects, and their slots in the problem."""
+    def _units(self) -> Subjects:
+        """The subjects, and their observations in the problem."""
 
     def _extended(self, exog_extra: Any) -> Self:
         raise ValueError(
@@ -245,10 +245,12 @@ class OrdinalModel(CategoricalModel):
             self._title, data, [design], first + np.arange(matrix.shape[1]), len(self._basis)
         )
 
-    def _subjects(self, slot: Array, slots: int, stratum: Array) -> Units:
+    def _subjects(self, observation: Array, observations: int, stratum: Array) -> Subjects:
         sample = self._sample
-        share = sample.weights / np.bincount(slot, sample.weights)[slot]
-        return Units(slots, slot, share, sample.weights, stratum, sample.source, sample.subject)
+        share = sample.weights / np.bincount(observation, sample.weights)[observation]
+        return Subjects(
+            observations, observation, share, sample.weights, stratum, sample.source, sample.subject
+        )
 
     def _extended(self, exog_extra: Any) -> Self:
         sample, old = self._sample, self._sample.covariates

@@ -8,20 +8,20 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag, null_space
 
-from ..analysis import Analysis
-from ..engine.lagrange import TableModel, frame_at, whitened_design
-from ..engine.linalg import Array, independent_columns, norm, quiet
+from ..data.design import standardise
+from ..data.frames import as_floats
+from ..data.table import read_counts
 from ..engine.links import LinearLink, Link
-from ..engine.tables import TableProblem
+from ..engine.solvers.constrained import TableProblem
+from ..engine.solvers.lagrange import TableModel, linearised, whitened_design
 from ..exceptions import listing
-from ..frames import as_floats
-from .design import standardise
-from .general.compound import Combined
-from .general.estimand import Table
-from .general.functions import FunctionLink
-from .general.sampling import influences, ordinary_point, samples_of
-from .reading.table import read_counts
-from .results import Cells
+from ..inference.analysis import Analysis
+from ..inference.table_estimands import FlatTable
+from ..likelihoods.tables.compound import Combined
+from ..likelihoods.tables.functions import FunctionLink
+from ..likelihoods.tables.sampling import influences, ordinary_point, samples_of
+from ..numerics.linalg import Array, independent_columns, norm, quiet
+from .categorical_results import Cells
 from .tabulated import ConstrainedModel
 
 
@@ -84,7 +84,7 @@ class ConstrainedMultinomial(ConstrainedModel):
             design, ((0, 0 if constraint is None else links["constraint"].size), (0, 0))
         )
         parts = [(one, cells) for one in links.values()]
-        self._table = Table(counts.ravel(), counts.shape, samples, parts, design)
+        self._table = FlatTable(counts.ravel(), counts.shape, samples, parts, design)
         self._shape, self._terms, self.nobs = counts.shape, {}, float(counts.sum())
         self.sampling, self._kinds = sampling, list(links)
         self._problem, self._basis = _build(self._table, names)
@@ -101,7 +101,7 @@ class ConstrainedMultinomial(ConstrainedModel):
         """Not available: the model is given by functions of a table."""
         raise ValueError("ConstrainedMultinomial takes a table. Make one with pd.crosstab.")
 
-    def _flat_table(self) -> Table:
+    def _flat_table(self) -> FlatTable:
         return self._table
 
     def _analysis(self, describe: Any) -> Analysis:
@@ -147,7 +147,7 @@ def _design(exog: Any, rows: int) -> tuple[Array, list[str]]:
 
 
 @quiet
-def _build(table: Table, names: list[str]) -> tuple[TableProblem, Array]:
+def _build(table: FlatTable, names: list[str]) -> tuple[TableProblem, Array]:
     """The problem, in units of about one subject's standard deviation, and its basis."""
     counts, samples, parts, rows = table.counts, table.samples, list(table.links), len(table.exog)
     constraints, matrix = table.constraints, np.eye(rows)
@@ -172,7 +172,7 @@ def _build(table: Table, names: list[str]) -> tuple[TableProblem, Array]:
     basis = np.empty((0, 0))
     if names:
         point = ordinary_point(counts, samples)[None, None]
-        basis = whitened_design(frame_at(model, point, np.ones_like(point)), model.exog)[1][0] / 2
+        basis = whitened_design(linearised(model, point, np.ones_like(point)), model.exog)[1][0] / 2
         if ties.size:  # keep a unit step in the tied directions from being a tiny one
             vectors, sizes, _ = np.linalg.svd(basis / norm(basis)[:, None])
             basis = norm(basis)[:, None] * vectors * np.maximum(sizes, 0.05)
@@ -180,7 +180,7 @@ def _build(table: Table, names: list[str]) -> tuple[TableProblem, Array]:
     return TableProblem(model, counts[None, None], several_maxima=True), basis
 
 
-def _check(table: Table, link: Link, count: int, names: list[str]) -> None:
+def _check(table: FlatTable, link: Link, count: int, names: list[str]) -> None:
     """The link holds `count` constraints, and then the parameters."""
     spread = influences(link, table.point, table.samples)
     if redundant := count - independent_columns(spread[:, :count], 1e-7).sum():

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from ..analysis import Predictions
-from ..engine.linalg import Array
-from ..frames import by_category
+from ..data.frames import by_category
+from ..data.levels import show
+from ..data.sample import occasion_effects
+from ..data.table import read_table, table_sample
+from ..inference.analysis import Predictions
+from ..numerics.linalg import Array
 from .base import OrdinalModel
-from .reading.levels import show
-from .reading.sample import occasion_effects
-from .reading.table import read_table, table_sample
 
 
 def order_note(levels: list[Any], name: str = "") -> str:

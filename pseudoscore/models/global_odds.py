@@ -5,16 +5,16 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ..analysis import Predictions
-from ..engine.lagrange import TableModel
-from ..engine.linalg import Array
-from ..engine.tables import TableProblem
+from ..data.design import standardise
+from ..data.sample import Covariates, Layout, Sample
+from ..data.table import read_table, table_sample
+from ..engine.solvers.constrained import TableProblem
+from ..engine.solvers.lagrange import TableModel
+from ..inference.analysis import Predictions
+from ..likelihoods.tables.ordinal import global_log_odds_ratios
+from ..numerics.linalg import Array
 from .base import OrdinalModel
 from .cumulative import order_note
-from .design import standardise
-from .links import global_log_odds_ratios
-from .reading.sample import Covariates, Layout, Sample
-from .reading.table import read_table, table_sample
 from .tabulated import ConstrainedModel, tabulate, thin_patterns
 
 # Every cut involves every cell, so the solver holds matrices with the square of this size.

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from ..data.design import cumulative_basis, standardise
+from ..data.sample import Layout, Sample
 from ..engine.domain import Domain
-from ..engine.lagrange import TableModel
-from ..engine.tables import TableProblem
+from ..engine.solvers.constrained import TableProblem
+from ..engine.solvers.lagrange import TableModel
+from ..likelihoods.tables.ordinal import cumulative_logits
 from .cumulative import CumulativeLogitModel
-from .design import cumulative_basis, standardise
-from .links import cumulative_logits
-from .reading.sample import Layout, Sample
 from .tabulated import ConstrainedModel, tabulate, thin_patterns
 
 

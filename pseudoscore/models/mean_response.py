@@ -7,20 +7,20 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ..analysis import Predictions
+from ..data.design import standardise
+from ..data.frames import as_floats
+from ..data.levels import key
+from ..data.sample import Covariates, Layout, Sample, occasion_effects
+from ..data.table import Table, read_table, table_sample
 from ..engine.domain import Domain
-from ..engine.lagrange import TableModel
-from ..engine.linalg import Array
-from ..engine.tables import TableProblem
+from ..engine.solvers.constrained import TableProblem
+from ..engine.solvers.lagrange import TableModel
 from ..exceptions import DroppedDataWarning, listing, warn
-from ..frames import as_floats
+from ..inference.analysis import Predictions
+from ..likelihoods.tables.ordinal import mean_scores
+from ..numerics.linalg import Array
 from .base import OrdinalModel
 from .cumulative import order_note
-from .design import standardise
-from .links import mean_scores
-from .reading.levels import key
-from .reading.sample import Covariates, Layout, Sample, occasion_effects
-from .reading.table import Table, read_table, table_sample
 from .tabulated import ConstrainedModel, tabulate, thin_patterns
 
 

@@ -8,19 +8,18 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from ..analysis import Analysis
-from ..engine.linalg import Array, quiet
-from ..frames import row_codes
-from ..units import Units
+from ..data.design import cumulative_basis, standardise
+from ..data.sample import Layout, Sample
+from ..data.subjects import Subjects
+from ..inference.analysis import Analysis
+from ..inference.simulation.clusters import cluster_replicates
+from ..likelihoods.mixed import patterns
+from ..likelihoods.mixed.clusters import merge_clusters
+from ..likelihoods.mixed.problem import RandomInterceptProblem
+from ..numerics.linalg import Array, quiet, row_codes
+from ..numerics.quadrature import REACH, rule
+from .categorical_results import Cells
 from .cumulative import CumulativeLogitModel
-from .design import cumulative_basis, standardise
-from .mixed import patterns
-from .mixed.clusters import merge_clusters
-from .mixed.drawing import cluster_replicates
-from .mixed.problem import RandomInterceptProblem
-from .mixed.quadrature import REACH, rule
-from .reading.sample import Layout, Sample
-from .results import Cells
 from .tabulated import tabulate
 
 
@@ -93,7 +92,7 @@ class RandomInterceptCumulativeLogit(CumulativeLogitModel):
             replicates=partial(cluster_replicates, self._problem),
         )
 
-    def _units(self) -> Units:
+    def _units(self) -> Subjects:
         return self._subjects(self._places, self._places.max() + 1, 0 * self._places)
 
     def _obstacle(self, method: str) -> str | None:
@@ -110,7 +109,7 @@ class RandomInterceptCumulativeLogit(CumulativeLogitModel):
         problem = self._problem
         if method != "score" or not contrasts[:, -1].any() or problem.enumerable:
             return None
-        if problem.full.params[0, -1] > 6 * np.linalg.norm(problem.root[0, -1]):
+        if problem.full.params[0, -1] > 6 * np.linalg.norm(problem.factor[0, -1]):
             return None
         return (
             "These clusters have too many response patterns for the expected information, so the "

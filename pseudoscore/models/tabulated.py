@@ -8,21 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis import Analysis
-from ..engine.inversion import restricted_fit
-from ..engine.lagrange import derivatives
-from ..engine.linalg import Array
+from ..data.sample import Sample
+from ..data.subjects import Subjects
+from ..data.table import check_cells
 from ..engine.problem import Restriction
-from ..engine.tables import TableProblem
+from ..engine.search.inversion import restricted_fit
+from ..engine.solvers.constrained import TableProblem
+from ..engine.solvers.lagrange import derivatives
 from ..exceptions import SparseDataWarning, warn
-from ..frames import row_codes
-from ..simulation.tables import cell_units, table_replicates
-from ..units import Units
+from ..inference.analysis import Analysis
+from ..inference.simulation.multinomials import cell_units, table_replicates
+from ..inference.table_estimands import FlatTable, estimand_analysis
+from ..numerics.linalg import Array, row_codes
 from .base import CategoricalModel, OrdinalModel
-from .general.estimand import Table, estimand_analysis
-from .reading.sample import Sample
-from .reading.table import check_cells
-from .results import Cells
+from .categorical_results import Cells
 
 
 @dataclass(frozen=True)
@@ -98,14 +97,14 @@ class ConstrainedModel(CategoricalModel):
             replicates=partial(table_replicates, self._problem),
         )
 
-    def _units(self) -> Units:
+    def _units(self) -> Subjects:
         if not isinstance(self, OrdinalModel):
             return cell_units(self._problem)
         cell, counts = self._strata.cell, self._strata.counts
         return self._subjects(cell, counts.size, cell // counts.shape[1])
 
-    def _flat_table(self) -> Table:
-        return Table.of(self._problem, self._cells().observed.shape)
+    def _flat_table(self) -> FlatTable:
+        return FlatTable.of(self._problem, self._cells().observed.shape)
 
     def _caution(self, method: str, contrasts: Array) -> str | None:
         counts = self._problem.tables.counts
@@ -128,7 +127,9 @@ class ConstrainedModel(CategoricalModel):
         if not problem.domain.holds(params):
             return -np.inf, *undefined
         restriction = Restriction.of(np.eye(size)[None], params[None])
-        fit = problem.challenge(restriction, restricted_fit(problem, restriction, np.zeros(1, int)))
+        fit = problem.best_of_starts(
+            restriction, restricted_fit(problem, restriction, np.zeros(1, int))
+        )
         if not fit.converged[0]:
             return np.nan, *undefined
         gradient, hessian = derivatives(problem.model, fit.probs, fit.slack)

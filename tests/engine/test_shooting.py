@@ -7,11 +7,12 @@ from scipy.special import expit
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import pseudoscore as ps
-from pseudoscore.engine import inversion, statistics
-from pseudoscore.engine.search import Status
-from pseudoscore.engine.shooting import shoot
-from pseudoscore.engine.walking import walk
-from pseudoscore.inference.dispatch import analysis_of
+from pseudoscore.engine import statistics
+from pseudoscore.engine.search import inversion
+from pseudoscore.engine.search.bracketing import walk
+from pseudoscore.engine.search.endpoints import Status
+from pseudoscore.engine.search.secant import shoot
+from pseudoscore.verbs.reading import analysis_of
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -66,11 +67,11 @@ def gaps(name, seed):
     contrast = contrast[problem.smooth(np.zeros(len(contrast), int), contrast)]
     if not len(contrast):
         return np.empty(0)
-    member, target = np.zeros(len(contrast), int), rng.choice([1.0, 1.96, 3.3])
+    dataset, target = np.zeros(len(contrast), int), rng.choice([1.0, 1.96, 3.3])
     statistic = [statistics.likelihood_ratio, statistics.score, statistics.pseudo_score][seed % 3]
-    rays = inversion._rays(problem, member, contrast, np.full(len(member), target))
-    errors = problem.standard_error(member, contrast)
-    quick, sure = shoot(problem, statistic, rays, errors), walk(problem, statistic, rays)
+    searches = inversion._searches(problem, dataset, contrast, np.full(len(dataset), target))
+    errors = problem.standard_error(dataset, contrast)
+    quick, sure = shoot(problem, statistic, searches, errors), walk(problem, statistic, searches)
     return (np.abs(quick.value - sure.value) / errors)[quick.status == Status.FOUND]
 
 

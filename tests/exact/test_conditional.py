@@ -10,9 +10,10 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import pseudoscore as ps
-from pseudoscore.exact import lattice, network
-from pseudoscore.exact.conditioning import Conditional, Split
-from pseudoscore.inference.dispatch import analysis_of
+from pseudoscore.inference.exact import network
+from pseudoscore.inference.exact.conditioning import Conditional, Split
+from pseudoscore.numerics import lattice
+from pseudoscore.verbs.reading import analysis_of
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::pseudoscore.BoundaryWarning",

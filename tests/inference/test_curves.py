@@ -11,7 +11,7 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
 import pseudoscore as ps
-from pseudoscore.inference import progress
+from pseudoscore.report import progress
 
 BINOMIAL = sm.families.Binomial
 BUDWORM = smf.glm("dead + alive ~ male + ldose", ps.datasets.budworm(), family=BINOMIAL()).fit()

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.special import logit
 
 import pseudoscore as ps
-from pseudoscore.models.general.functions import FunctionLink
+from pseudoscore.likelihoods.tables.functions import FunctionLink
 from tests.references import slsqp
 
 GSS = ps.datasets.gss()

@@ -16,8 +16,8 @@ import pseudoscore as ps
 
 DOCS = Path(__file__).parents[2] / "docs"
 LAYERS = """
-engine exceptions frames units plotting likelihoods exact simulation analysis robust survey
-adapters inference results models penalized counts datasets __init__
+exceptions numerics engine likelihoods data inference adapters report verbs models counts datasets
+__init__
 """.split()  # noqa: SIM905
 TABLE, WINE = ps.datasets.gss(), ps.datasets.wine()
 

@@ -46,7 +46,7 @@ def optimality_gap(results):
     model = results.model
     fit = model._problem.full
     if isinstance(model, ps.RandomInterceptCumulativeLogit):
-        if model._problem.endless:  # only params / sigma is left to maximise over
+        if model._problem.infinite:  # only params / sigma is left to maximise over
             return np.abs(fit.gradient[0] * fit.params[0, -1]).max() / 100
         return np.abs(fit.gradient[0]).max()
     # The solver's multipliers z are a certificate: z > 0, p z = n, and z is normal to the model.

@@ -11,7 +11,7 @@ from scipy.special import expit
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import pseudoscore as ps
-from pseudoscore.inference.dispatch import analysis_of
+from pseudoscore.verbs.reading import analysis_of
 from tests.adapters.fits import DATA, OTHERS, fit
 from tests.adapters.test_models import flat, outcome_probabilities
 from tests.references import likelihoods
@@ -144,7 +144,7 @@ def test_gee_matches_geepack(structure, expected, tolerance):
     problem = analysis.problem
     found = (
         analysis.basis @ problem.full.params[0],
-        np.linalg.norm(analysis.basis @ problem.root[0], axis=1),
+        np.linalg.norm(analysis.basis @ problem.factor[0], axis=1),
     )
     assert_allclose(found, expected, atol=tolerance)
 

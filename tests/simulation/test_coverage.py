@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import pseudoscore as ps
-from pseudoscore.engine import inversion
+from pseudoscore.engine.search import inversion
 from tests.adapters.fits import fit
 
 MARGINAL = ps.MarginalCumulativeLogit.from_table([[4, 2, 1], [2, 3, 2], [1, 2, 3]]).fit()

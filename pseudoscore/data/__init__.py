@@ -1,0 +1,1 @@
+"""The user's frames, formulas, tables and survey designs, read and checked."""

@@ -1,0 +1,1 @@
+"""Restricted maximum likelihood: for explicit likelihoods, and for constrained tables."""

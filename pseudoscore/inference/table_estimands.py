@@ -1,0 +1,129 @@
+"""Any smooth function of the cell probabilities, as the one parameter of a constrained table."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.linalg import block_diag, null_space
+
+from ..engine.domain import Domain
+from ..engine.links import Link
+from ..engine.solvers.constrained import TableProblem
+from ..engine.solvers.lagrange import TableModel
+from ..likelihoods.tables.compound import Combined
+from ..likelihoods.tables.functions import FunctionLink
+from ..likelihoods.tables.sampling import check_size, influences, ordinary_point
+from ..numerics.linalg import Array, independent_columns, norm, quiet
+from .analysis import Analysis, Description
+from .simulation.multinomials import cell_units, table_replicates
+
+
+@dataclass(frozen=True)
+class FlatTable:
+    """A model of one flattened table: links(p) = exog @ params."""
+
+    counts: Array
+    shape: tuple[int, ...]
+    samples: Array
+    links: list[tuple[Link, slice]]
+    exog: Array
+
+    @classmethod
+    def of(cls, problem: TableProblem, shape: tuple[int, ...]) -> "FlatTable":
+        counts, model = problem.tables.counts[0], problem.model
+        check_size(counts.size)
+        strata, cells = counts.shape
+        links = [(model.link, slice(i * cells, (i + 1) * cells)) for i in range(strata)]
+        exog = model.exog[:, model.samples.shape[1] :].reshape(strata * model.link.size, -1)
+        return cls(counts.ravel(), shape, np.kron(np.eye(strata), model.samples), links, exog)
+
+    @property
+    def constraints(self) -> Array:
+        """The combinations of the links that the model sets to 0."""
+        return null_space(self.exog.T).T if self.exog.size else np.eye(len(self.exog))
+
+    @property
+    def point(self) -> Array:
+        return ordinary_point(self.counts, self.samples)
+
+
+@quiet
+def estimand_analysis(
+    table: FlatTable, estimand: Any, describe: Callable[[], Description]
+) -> Analysis:
+    """`estimand` is a function of the table of probabilities, or already a link."""
+    link, name = estimand, getattr(estimand, "__name__", "<lambda>").replace("<lambda>", "estimand")
+    if not isinstance(estimand, Link):
+        link = FunctionLink(estimand, "estimand", table.shape, table.samples, table.point)
+    if link.size != 1:
+        raise ValueError(f"estimand must return one number, not {link.size}. Call once for each.")
+    constraints = table.constraints
+    whole = Combined([*table.links, (link, slice(None))], block_diag(constraints, 1.0))
+    spread = influences(whole, table.point, table.samples)
+    if not spread[:, -1].any():
+        raise ValueError(
+            "The estimand is not identified under this sampling plan: it is a constant that the "
+            "design fixes. The probabilities of each fixed sample sum to 1, so use a function of "
+            "those conditional probabilities, or sampling='multinomial'."
+        )
+    if not independent_columns(spread, 1e-7)[-1]:
+        raise ValueError("The model's constraints fix the estimand, so it has no interval.")
+    unit = float(norm(spread[:, -1])) / 2
+    exog = np.eye(whole.size)[None, :, -1:] * unit
+    problem = TableProblem(
+        TableModel.of(whole, table.samples, exog), table.counts[None, None], several_maxima=True
+    )
+    low, high = getattr(link, "range", None) or _seen_range(table, link, problem, unit)
+    finite = np.isfinite([low, high])
+    problem.domain = Domain(
+        np.array([[1.0], [-1.0]])[finite], (np.array([low, -high]) / unit)[finite]
+    )
+    return Analysis(
+        problem,
+        [name],
+        np.array([[unit]]),
+        lambda: replace(describe(), title=f"{describe().title}: a function of its probabilities"),
+        ranges={0: (low, high)},
+        undefined=not len(constraints) and _undefined(table, link, unit),
+        resampled=lambda: (problem, cell_units(problem).independent()),
+        replicates=lambda rng, reps: table_replicates(problem, rng, reps),
+    )
+
+
+def _values(link: Link, tables: Array, samples: Array) -> Array:
+    tables = tables / (tables @ samples @ samples.T)
+    if isinstance(link, FunctionLink):
+        return np.array([link.values(one)[0] for one in tables])
+    return link.linearise(tables)[0][:, 0]
+
+
+def _seen_range(
+    table: FlatTable, link: Link, problem: TableProblem, unit: float
+) -> tuple[float, float]:
+    """Bounds at the estimate, if it is the least or the most of the function over many tables."""
+    one, fit = np.ones((1, 1)), problem.full
+    if not fit.converged[0] or problem.standard_error(
+        fit.dataset, one
+    ) > 1e-3 * problem.step_length(fit.dataset, one):
+        return -np.inf, np.inf
+    cells, value = len(table.counts), round(fit.params[0, 0] * unit, 7 - int(np.log10(unit)))
+    others = np.r_[np.eye(cells), np.random.default_rng(0).dirichlet(np.full(cells, 0.3), 200)]
+    tables = [fit.probs[0] + share * (others + 1e-9) for share in (1e-3, 0.1, 10)]
+    seen = _values(link, np.concatenate(tables), table.samples) - value
+    least, most = np.nanmin(seen) > -1e-7 * unit, np.nanmax(seen) < 1e-7 * unit
+    return value + 0.0 if least else -np.inf, value + 0.0 if most else np.inf
+
+
+def _undefined(table: FlatTable, link: Link, unit: float) -> bool:
+    """Whether the estimate is 0/0: it depends on how the empty cells go to 0."""
+    empty = table.counts == 0
+    if not empty.any():
+        return False
+    shares = np.random.default_rng(0).uniform(0.1, 1, (8, len(empty)))
+    fillers = shares * empty * table.counts[~empty].min()
+    near, nearer = (
+        _values(link, table.counts + size * fillers, table.samples) for size in (1e-8, 1e-11)
+    )
+    settled = np.abs(nearer - near).max() < 1e-3 * unit
+    return bool(settled and np.ptp(nearer) > 1e-2 * unit)

@@ -1,0 +1,152 @@
+"""The probability of every response pattern that the clusters could have shown.
+
+The Pearson statistic and the expected information are sums over these. Rows of a cluster with
+equal covariates are exchangeable, so only their category counts matter. A cluster's rows are
+split in two halves; given the intercept the halves are independent, so the integral over it is
+one matrix product.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import comb, prod
+
+import numpy as np
+from scipy.special import gammaln
+
+from ...numerics.compositions import compositions
+from ...numerics.linalg import Array, transpose
+from ...numerics.quadrature import REACH, log_expit, rule
+from .clusters import Clusters
+
+MAX_PATTERNS = 500_000
+MAX_PATTERNS_OF_EQUAL_ROWS = 10_000
+_BLOCK = 20_000
+
+
+@dataclass(frozen=True)
+class Designs:
+    """Distinct cluster designs whose rows are repeated `repeats` times, and how many have each."""
+
+    repeats: tuple[int, ...]
+    exog: Array  # (designs, rows, covariates)
+    weights: Array
+
+    def outcomes(self, categories: int) -> list[int]:
+        return [comb(repeat + categories - 1, repeat) for repeat in self.repeats]
+
+
+def distinct_designs(groups: list[Clusters]) -> list[Designs]:
+    designs = []
+    for group in groups:
+        repeats = np.rint(group.counts.sum(-1)).astype(int)
+        order = np.argsort(-repeats, axis=1, kind="stable")
+        repeats = np.take_along_axis(repeats, order, 1)
+        exog = np.take_along_axis(group.exog, order[..., None], 1)
+        shapes, shape = np.unique(repeats, axis=0, return_inverse=True)
+        for number, repeated in enumerate(shapes):
+            mine = np.flatnonzero(shape.ravel() == number)
+            flat = np.c_[repeats[mine], exog[mine].reshape(len(mine), -1)]
+            _, first, same = np.unique(flat, axis=0, return_index=True, return_inverse=True)
+            weights = np.bincount(same.ravel(), group.weights[mine])
+            designs.append(Designs(tuple(repeated.tolist()), exog[mine[first]], weights))
+    return designs
+
+
+def count_patterns(designs: list[Designs], categories: int) -> int:
+    return sum(len(part.weights) * prod(part.outcomes(categories)) for part in designs)
+
+
+def can_enumerate(designs: list[Designs], categories: int) -> bool:
+    widest = max(part.outcomes(categories)[0] for part in designs)
+    total = count_patterns(designs, categories)
+    return total <= MAX_PATTERNS and widest <= MAX_PATTERNS_OF_EQUAL_ROWS
+
+
+def pattern_blocks(
+    designs: list[Designs], categories: int, params: Array, fineness: int, derivatives: bool
+) -> Iterator[tuple[Array, Array]]:
+    """Designs' weights, and their probabilities (batch, designs, 1 or 1 + params, patterns).
+
+    The rows after the first are the probabilities' derivatives. When no row is repeated, the
+    patterns are in the C order of a table with an axis for each row.
+    """
+    for part in designs:
+        outcomes = part.outcomes(categories)
+        sizes = [prod(outcomes[:i]) + prod(outcomes[i:]) for i in range(len(outcomes) + 1)]
+        split = int(np.argmin(sizes))
+        length = max(1, _BLOCK // (8 * sizes[split] + prod(outcomes) // 8))
+        for start in range(0, len(part.weights), length):
+            exog = part.exog[start : start + length]
+            probs = [
+                _integrate(exog, part.repeats, split, categories, one, fineness, derivatives)
+                for one in params
+            ]
+            yield part.weights[start : start + length], np.stack(probs)
+
+
+def _integrate(
+    exog: Array,
+    repeats: tuple[int, ...],
+    split: int,
+    categories: int,
+    params: Array,
+    fineness: int,
+    derivatives: bool,
+) -> Array:
+    cuts, sigma = params[: categories - 1], params[-1]
+    base = cuts + (exog @ params[categories - 1 : -1])[..., None]
+    reach = np.full(len(exog), REACH)
+    curvature = 1 + sigma**2 * sum(repeats) * min(categories / 8, 0.4)
+    cliffs = -base.reshape(len(exog), -1)
+    nodes, log_weights = rule(-reach, reach, curvature, sigma, cliffs, fineness)
+    linear = base[..., None] + sigma * nodes[:, None, None, :]
+    logs = _log_probabilities(linear, cuts, exog, nodes, derivatives)
+
+    halves = []
+    for rows, start in ((range(split), log_weights), (range(split, len(repeats)), 0 * nodes)):
+        half = np.zeros((len(exog), logs.shape[2], 1, nodes.shape[-1]))
+        half[:, 0, 0] = start
+        for row in rows:
+            counts, log_ways = _compositions(repeats[row], categories)
+            term = counts @ logs[:, row]
+            term[:, 0] += log_ways[:, None]
+            half = (half[:, :, :, None] + term[:, :, None]).reshape(
+                *half.shape[:2], -1, half.shape[-1]
+            )
+        half[:, 0] = np.exp(half[:, 0])
+        half[:, 1:] *= half[:, :1]
+        halves.append(half)
+    left, right = halves
+    probs = left @ transpose(right[:, :1])
+    probs[:, 1:] += left[:, :1] @ transpose(right[:, 1:])
+    return probs.reshape(*probs.shape[:2], -1)
+
+
+def _log_probabilities(
+    linear: Array, cuts: Array, exog: Array, nodes: Array, derivatives: bool
+) -> Array:
+    """log P(y = j | z) and its derivatives: (designs, rows, 1 or 1 + params, categories, nodes)."""
+    count, rows, edges, length = linear.shape
+    depth = 1 + derivatives * (edges + exog.shape[-1] + 1)
+    logs = np.zeros((count, rows, depth, edges + 1, length))
+    log_below = log_expit(linear)
+    logs[:, :, 0, :-1] = log_below
+    logs[:, :, 0, 1:] += log_below - linear
+    logs[:, :, 0, 1:-1] += np.log(-np.expm1(-np.diff(cuts)))[:, None]
+    if derivatives:
+        gap = np.r_[0.0, 1 / np.expm1(np.diff(cuts)), 0.0]
+        for cut in range(edges):
+            logs[:, :, 1 + cut, cut] = np.exp(log_below[:, :, cut] - linear[:, :, cut]) + gap[cut]
+            logs[:, :, 1 + cut, cut + 1] = -np.exp(log_below[:, :, cut]) - gap[cut + 1]
+        shift = logs[:, :, 1 : 1 + edges].sum(2)
+        logs[:, :, 1 + edges : -1] = exog[..., None, None] * shift[:, :, None]
+        logs[:, :, -1] = nodes[:, None, None] * shift
+    return logs
+
+
+def _compositions(total: int, parts: int) -> tuple[Array, Array]:
+    """Every way to share responses among categories, and the log of its multinomial coefficient."""
+    if total == 1:
+        return np.eye(parts), np.zeros(parts)
+    counts = compositions(total, parts).astype(float)
+    return counts, gammaln(total + 1) - gammaln(counts + 1).sum(1)

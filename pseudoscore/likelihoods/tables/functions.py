@@ -1,0 +1,120 @@
+"""A plain function of a table's probabilities, as a link with derivatives.
+
+They are exact where the function runs on `Jet`s, and otherwise come from differences.
+"""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ...engine.links import Link
+from ...numerics.jets import Jet
+from ...numerics.linalg import Array, quiet, transpose
+
+_FORWARD = np.array([48.0, -36.0, 16.0, -3.0]) / 12  # a first derivative to fourth order
+_DOUBT = np.array([-4.0, 6.0, -4.0, 1.0]) / 4  # its distance from the third-order one
+
+
+class DenseLink(Link):
+    """A link whose Hessians are held whole."""
+
+    @abstractmethod
+    def expand(self, probs: Array, curved: bool) -> tuple[Array, Array, Array | None]:
+        """Values, gradients and Hessians (batch, size, ...) at probabilities (batch, cells)."""
+
+    def linearise(self, probs: Array) -> tuple[Array, Array]:
+        values, gradients, _ = self.expand(probs.reshape(-1, probs.shape[-1]), False)
+        return values.reshape(*probs.shape[:-1], -1), transpose(gradients).reshape(*probs.shape, -1)
+
+    def curvature(self, probs: Array, weights: Array, basis: Array) -> Array:
+        cells = probs.shape[-1]
+        hessians = self.expand(probs.reshape(-1, cells), True)[2]
+        assert hessians is not None
+        total = weights.reshape(-1, 1, self.size) @ hessians.reshape(-1, self.size, cells**2)
+        return transpose(basis) @ total.reshape(*probs.shape, cells) @ basis
+
+
+def stacked(jets: list[Jet], batch: int, cells: int) -> tuple[Array, Array, Array | None]:
+    def parts(name: str, *shape: int) -> Array:
+        return np.stack([np.broadcast_to(getattr(jet, name), (batch, *shape)) for jet in jets], 1)
+
+    hessians = None if jets[0].hessian is None else parts("hessian", cells, cells)
+    return parts("value"), parts("gradient", cells), hessians
+
+
+class FunctionLink(DenseLink):
+    @quiet
+    def __init__(
+        self,
+        function: Callable[[Array], Any],
+        name: str,
+        shape: tuple[int, ...],
+        samples: Array,
+        point: Array,
+    ) -> None:
+        """`point` is a table of positive probabilities at which to try the function."""
+        if not callable(function):
+            raise ValueError(f"{name} must be a function of the table of probabilities.")
+        self.function, self.shape, self.peers = function, shape, samples @ samples.T
+        try:
+            values = self.values(point)
+        except Exception as error:
+            raise ValueError(
+                f"{name} must take probabilities of shape {shape} and return numbers, but it "
+                f"raised {error!r}."
+            ) from error
+        if not len(values) or not np.isfinite(values).all():
+            raise ValueError(
+                f"{name} must be finite when every cell is positive, but gave {values}."
+            )
+        self.size = len(values)
+        try:
+            self.traceable = np.allclose(self._trace(point[None], True)[0], values, rtol=1e-10)
+        except Exception:  # whatever it does with numbers that a Jet does not offer
+            self.traceable = False
+
+    def values(self, probs: Array) -> Array:
+        table = (probs / (probs @ self.peers)).reshape(self.shape)
+        return np.asarray(self.function(table), float).ravel()
+
+    def expand(self, probs: Array, curved: bool) -> tuple[Array, Array, Array | None]:
+        if self.traceable:
+            return self._trace(probs, curved)
+        values, gradients, hessians = zip(
+            *[self._difference(one, curved) for one in probs], strict=True
+        )
+        return np.array(values), np.array(gradients), np.array(hessians) if curved else None
+
+    def _trace(self, probs: Array, curved: bool) -> tuple[Array, Array, Array | None]:
+        batch, cells = probs.shape
+        table, flat = np.empty(cells, object), np.zeros((1, 1, 1)) if curved else None
+        table[:] = [
+            Jet(column, unit[None], flat)
+            for column, unit in zip(probs.T, np.eye(cells), strict=True)
+        ]
+        outputs = np.asarray(self.function(table.reshape(self.shape)), object).ravel()
+        return stacked([0 * table[0] + output for output in outputs], batch, cells)
+
+    def _difference(self, probs: Array, curved: bool) -> tuple[Array, Array, Array]:
+        """Forward differences, so that no cell goes negative."""
+        cells, centre = len(probs), self.values(probs)
+        steps, rises, gradient = np.zeros((cells, cells)), [], []
+        for cell, step in enumerate(steps):
+            # A function may vary on the scale of a tiny cell, or not notice a step that small.
+            step[cell] = max(1e-3 * probs[cell], 1e-5)
+            while True:
+                rise = np.array([self.values(probs + k * step) for k in range(1, 5)]) - centre
+                slope, noise = _FORWARD @ rise, 3e-14 * (1 + np.abs(centre))
+                rough = ~(np.abs(_DOUBT @ rise) <= 1e-7 * np.abs(slope) + noise)
+                if not (rough.any() and step[cell] > 1.01e-3 * probs[cell] > 0):
+                    break
+                step[cell] = max(step[cell] / 30, 1e-3 * probs[cell])
+            rises.append(rise[0])
+            gradient.append(slope / step[cell])
+        hessian = np.zeros((self.size, cells, cells))
+        for i, j in zip(*np.tril_indices(cells if curved else 0), strict=True):
+            bend = self.values(probs + steps[i] + steps[j]) - centre - rises[i] - rises[j]
+            hessian[:, i, j] = hessian[:, j, i] = bend / (steps[i, i] * steps[j, j])
+        return centre, np.transpose(gradient), hessian

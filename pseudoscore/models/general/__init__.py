@@ -1,1 +1,0 @@
-"""Users' own links, constraints and estimands: their derivatives and their checks."""

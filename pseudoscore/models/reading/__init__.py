@@ -1,1 +1,0 @@
-"""Tables, frames and arrays as people have them, read into one checked `Sample`."""

@@ -1,0 +1,1 @@
+"""Batched linear algebra, derivatives, quadrature and roots, with no statistics in them."""

@@ -1,0 +1,98 @@
+"""Numbers that carry their first two derivatives through arithmetic.
+
+NumPy applies its operators and functions to an array of objects one object at a time, so a plain
+function of a table works on a table of these, for a whole batch of tables in one call.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .linalg import Array
+
+
+def _outer(left: Array, right: Array) -> Array:
+    return left[..., :, None] * right[..., None, :]
+
+
+@dataclass(frozen=True, eq=False)
+class Jet:
+    value: Array  # (batch,)
+    gradient: Array  # (batch, cells)
+    hessian: Array | None  # which may be a broadcast 0; None when it is not wanted
+
+    def _chain(self, value: Array, first: Array, second: Array) -> "Jet":
+        hessian = self.hessian
+        if hessian is not None:
+            hessian = first[:, None, None] * hessian + _outer(
+                second[:, None] * self.gradient, self.gradient
+            )
+        return Jet(value, first[:, None] * self.gradient, hessian)
+
+    def __add__(self, other: Any) -> "Jet":
+        if isinstance(other, Jet):
+            hessian = None if other.hessian is None else self.hessian + other.hessian
+            return Jet(self.value + other.value, self.gradient + other.gradient, hessian)
+        if np.ndim(other):
+            return NotImplemented
+        return Jet(self.value + other, self.gradient, self.hessian)
+
+    def __mul__(self, other: Any) -> "Jet":
+        if not isinstance(other, Jet):
+            if np.ndim(other):
+                return NotImplemented
+            hessian = None if self.hessian is None else self.hessian * other
+            return Jet(self.value * other, self.gradient * other, hessian)
+        mine, theirs, hessian = self.value[:, None], other.value[:, None], None
+        if self.hessian is not None:
+            cross = _outer(self.gradient, other.gradient)
+            hessian = mine[:, None] * other.hessian + theirs[:, None] * self.hessian
+            hessian = hessian + cross + cross.swapaxes(1, 2)
+        return Jet(
+            self.value * other.value, mine * other.gradient + theirs * self.gradient, hessian
+        )
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __pow__(self, power: Any) -> "Jet":
+        if isinstance(power, Jet):
+            return (power * self.log()).exp()
+        x = self.value
+        return self._chain(
+            x**power, power * x ** (power - 1), power * (power - 1) * x ** (power - 2)
+        )
+
+    def __neg__(self) -> "Jet":
+        return self * -1.0
+
+    def __sub__(self, other: Any) -> "Jet":
+        return self + -1.0 * other
+
+    def __rsub__(self, other: Any) -> "Jet":
+        return -self + other
+
+    def __truediv__(self, other: Any) -> "Jet":
+        return self * other**-1.0
+
+    def __rtruediv__(self, other: Any) -> "Jet":
+        return self**-1.0 * other
+
+    def __bool__(self) -> bool:
+        raise TypeError("A branch on a value cannot be followed for a whole batch.")
+
+    def __eq__(self, other: object) -> bool:
+        return bool(self)
+
+    def sqrt(self) -> "Jet":
+        return self**0.5
+
+    def log(self) -> "Jet":
+        return self._chain(np.log(self.value), 1 / self.value, -1 / self.value**2)
+
+    def exp(self) -> "Jet":
+        value = np.exp(self.value)
+        return self._chain(value, value, value)
+
+    def conjugate(self) -> "Jet":
+        return self

@@ -1,0 +1,41 @@
+"""DataFrames that can draw themselves. Anything derived from one is a plain DataFrame."""
+
+from typing import Any
+
+import pandas as pd
+
+from . import plotting
+
+
+class Comparison(pd.DataFrame):
+    """Several methods' intervals."""
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw a forest plot, with an arrow for an infinite limit, and return its axes."""
+        return plotting.forest(self, ax)
+
+
+class Band(pd.DataFrame):
+    """Fitted means and their limits."""
+
+    _metadata = ["newdata"]
+    newdata: Any = None
+
+    def plot(self, x: Any = None, ax: Any = None) -> Any:
+        """Draw the band against `x`, and return its axes.
+
+        `x` is a column of the new data or a value for each of its rows. By default it is the
+        only column that varies, or else the row's position.
+        """
+        return plotting.band(self, self.newdata, x, ax)
+
+
+class Coverage(pd.DataFrame):
+    """Each method's coverage and errors."""
+
+    _metadata = ["level"]
+    level = 0.95
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the coverage with two Monte Carlo errors either side, and return the axes."""
+        return plotting.coverage(self, self.level, ax)

@@ -1,0 +1,1 @@
+"""The public functions. Each reads a fit, builds a test, searches, and reports."""
