@@ -3,13 +3,12 @@
 from . import datasets
 from .counts.association import table_conf_int
 from .counts.coverage import exact_coverage
-from .counts.one_sample import confint_poisson, proportion_confint
+from .counts.one_sample import proportion_confint
 from .counts.paired import confint_proportions_paired
-from .counts.two_sample import (
-    confint_proportions_2indep,
-    confint_proportions_pairwise,
-    confint_proportions_stratified,
-)
+from .counts.pairwise import confint_proportions_pairwise
+from .counts.rates import confint_poisson
+from .counts.stratified import confint_proportions_stratified
+from .counts.two_sample import confint_proportions_2indep
 from .data.survey import SurveyDesign
 from .exceptions import (
     BoundaryWarning,

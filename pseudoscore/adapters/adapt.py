@@ -1,49 +1,60 @@
 """Choose the adapter for a statsmodels fit, and add what all of them need."""
 
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 from statsmodels.base.model import GenericLikelihoodModel
 from statsmodels.discrete import discrete_model as discrete
 from statsmodels.discrete.conditional_models import ConditionalLogit, ConditionalPoisson
+from statsmodels.discrete.count_model import GenericZeroInflated
 from statsmodels.duration.hazard_regression import PHReg
-from statsmodels.genmod.generalized_estimating_equations import GEE, NominalGEE
+from statsmodels.genmod.generalized_estimating_equations import GEE, NominalGEE, OrdinalGEE
 from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.miscmodels.ordinal_model import OrderedModel
+from statsmodels.othermod.betareg import BetaModel
 from statsmodels.regression.linear_model import OLS, WLS
 
 from ..exceptions import ConvergenceWarning, warn
 from ..inference.analysis import Analysis
-from ..inference.robust import cluster_correction, with_robust_covariance
-from ..likelihoods.rows import RowProblem
-from ..likelihoods.separable import SeparableProblem
+from ..inference.sandwich import ReportedOnly
 from ..numerics.linalg import quiet
-from . import categorical, gee, generic, glm, negative_binomial
+from .base import Adapter
 from .fitted import Fitted, owner
-from .formulas import terms_of
-
-_ADAPTERS: dict[type, Callable[[Fitted], Analysis]] = {
-    GLM: glm.analyse,
-    OLS: glm.analyse,
-    WLS: glm.analyse,
-    discrete.Logit: glm.analyse,
-    discrete.Probit: glm.analyse,
-    discrete.Poisson: glm.analyse,
-    discrete.NegativeBinomial: negative_binomial.analyse,
-    discrete.NegativeBinomialP: negative_binomial.analyse,
-    discrete.MNLogit: categorical.analyse_multinomial,
-    OrderedModel: categorical.analyse_ordered,
-}
-_BORROWED = (
-    GenericLikelihoodModel,
-    discrete.DiscreteModel,
-    ConditionalLogit,
-    ConditionalPoisson,
-    PHReg,
+from .gee import GEEAdapter, OrdinalGEEAdapter
+from .generic import (
+    BetaAdapter,
+    CoxAdapter,
+    GeneralizedPoissonAdapter,
+    GenericAdapter,
+    MatchedAdapter,
 )
+from .glm import GLMAdapter
+from .multinomial import MultinomialAdapter
+from .negative_binomial import NegativeBinomialAdapter
+from .ordered import OrderedAdapter
+from .zero_inflated import ZeroInflatedAdapter
+
+_SAME_POINT = 1e-8  # a squared distance in standard errors, which needs no closer look
+_MOVED = 0.01  # standard errors; statsmodels' optimisers stop about a hundred times closer
+# The models whose likelihood the package has itself.
+_ADAPTERS: dict[type, type[Adapter]] = {
+    **dict.fromkeys([GLM, OLS, WLS, discrete.Logit, discrete.Probit, discrete.Poisson], GLMAdapter),
+    discrete.NegativeBinomial: NegativeBinomialAdapter,
+    discrete.NegativeBinomialP: NegativeBinomialAdapter,
+    discrete.MNLogit: MultinomialAdapter,
+    OrderedModel: OrderedAdapter,
+}
+# Those that are refitted through their own `loglike`; the first match counts.
+_GENERIC: dict[type, type[Adapter]] = {
+    PHReg: CoxAdapter,
+    ConditionalLogit: MatchedAdapter,
+    ConditionalPoisson: MatchedAdapter,
+    GenericZeroInflated: ZeroInflatedAdapter,
+    BetaModel: BetaAdapter,
+    discrete.GeneralizedPoisson: GeneralizedPoissonAdapter,
+    discrete.DiscreteModel: GenericAdapter,
+    GenericLikelihoodModel: GenericAdapter,
+}
 _DEFINING = "loglike", "loglikeobs", "cdf", "predict"
 
 
@@ -55,19 +66,19 @@ def known_class(model: Any) -> type | None:
     return kind
 
 
-def _adapter(model: Any) -> Callable[[Fitted], Analysis]:
+def _adapter(model: Any) -> type[Adapter]:
     if isinstance(model, GEE) and not isinstance(model, NominalGEE):
-        return gee.analyse
+        return OrdinalGEEAdapter if isinstance(model, OrdinalGEE) else GEEAdapter
     if (kind := known_class(model)) is not None:
         return (
-            glm.analyse if getattr(model, "loglike_method", "") == "geometric" else _ADAPTERS[kind]
+            GLMAdapter if getattr(model, "loglike_method", "") == "geometric" else _ADAPTERS[kind]
         )
-    if not isinstance(model, _BORROWED):
+    if not (matches := [kind for kind in _GENERIC if isinstance(model, kind)]):
         raise ValueError(
             f"{type(model).__name__} is not supported. Supported are GLM, GEE, OLS, WLS, the "
             "discrete, ordered, conditional and beta models, PHReg and GenericLikelihoodModel."
         )
-    return generic.analyse
+    return _GENERIC[matches[0]]
 
 
 def adapt(results: Any, exog_extra: Any = None) -> Analysis:
@@ -76,60 +87,29 @@ def adapt(results: Any, exog_extra: Any = None) -> Analysis:
     adapter = _adapter(fitted.model)
     if not fitted.names:  # read first, since statsmodels copies the design to make up names
         raise ValueError("The model has no parameters. Give it at least one term.")
-    analysis = adapter(fitted)
-    problem, moved = analysis.problem, not fitted.extended and _moved(analysis)
-    changes: dict[str, Any] = {
-        "terms": analysis.terms or terms_of(fitted.model),
-        "df_resid": fitted.df_resid,
-        "package": fitted.package,
-        "reported": None if moved else analysis.reported,
-    }
-    if isinstance(problem, RowProblem) and analysis.units is None:
-        changes["units"], changes["likelihood"] = fitted.units, partial(fitted.likelihood, problem)
-        changes["resampled"] = lambda: (problem, fitted.units().independent())
-    analysis = replace(analysis, **changes)
-    if fitted.robust and adapter is not gee.analyse:
-        return _robust(fitted, analysis, moved)
-    return analysis
-
-
-def _robust(fitted: Fitted, analysis: Analysis, moved: bool) -> Analysis:
-    kind, groups = fitted.cov_type, getattr(fitted.results, "cov_kwds", {}).get("groups", [])
-    if analysis.units is not None and kind.upper() in ("HC0", "HC1", "HC2", "HC3"):
-        return with_robust_covariance(analysis, analysis.units().independent(), kind, 1.0)
-    if analysis.units is not None and kind.lower() == "cluster" and np.size(groups) == len(groups):
-        grouping = analysis.units().clustered(np.ravel(groups))
-        factor = cluster_correction(len(grouping.stratum), len(groups), analysis.problem.size)
-        return with_robust_covariance(analysis, grouping, kind, factor)
-    reason = f"It would ignore the robust covariance ({kind}), of a kind that 'score' lacks too."
-    if moved or analysis.reported is None:
+    model = adapter(fitted)
+    reported = None if not fitted.extended and _moved(model) else model.reported()
+    variance = model.variance()
+    if isinstance(variance, ReportedOnly) and reported is None:
         raise ValueError(
-            f"This fit has not converged, and its {kind} covariance cannot be redone. Refit it."
+            f"This fit has not converged, and its {fitted.cov_type} covariance cannot be redone. "
+            "Refit it."
         )
-    unavailable: dict[str, Any] = dict.fromkeys(
-        ("counts", "replicates", "resampled", "likelihood", "units")
-    )
-    return replace(
-        analysis,
-        methods=("wald",),
-        obstacle=lambda method: None if method == "wald" else reason,
-        **unavailable,
-    )
+    return Analysis(model, variance, reported)
 
 
 @quiet
-def _moved(analysis: Analysis) -> bool:
-    """Whether polishing moved a finite estimate by more than 0.01 standard errors; warn if so."""
-    problem = analysis.problem.plain
-    assert isinstance(problem, SeparableProblem) and problem.guess is not None
+def _moved(model: Adapter) -> bool:
+    """Whether polishing moved a finite estimate noticeably; warn if so."""
+    problem, parameters = model.problem, model.parameters
     change = problem.full.params[0] - problem.guess
-    if not problem.full.converged[0] or change @ problem.full.information[0] @ change < 1e-8:
+    if not problem.full.converged[0] or change @ problem.full.information[0] @ change < _SAME_POINT:
         return False
-    contrasts = analysis.basis[analysis.estimable(np.eye(len(analysis.names)))]
+    contrasts = parameters.basis[parameters.estimable(np.eye(len(parameters.names)))]
     dataset = np.zeros(len(contrasts), int)
     distances = np.abs(contrasts @ change) / problem.standard_error(dataset, contrasts)
     distance = distances[problem.regular(dataset, contrasts)].max(initial=0.0)
-    if distance <= 0.01:
+    if distance <= _MOVED:
         return False
     size = f"up to {distance:.2g} standard errors" if np.isfinite(distance) else "an unknown amount"
     warn(

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.subjects import Source, Subjects
-from ..inference.analysis import ADDED, Description, Likelihood, Reported, Structure, as_labelled
-from ..likelihoods.separable import SeparableProblem
+from ..data.subjects import ADDED, Source
+from ..inference.analysis import Reported
 from ..numerics.linalg import Array
 
 
@@ -82,25 +81,6 @@ class Fitted:
             return Source(len(frame), used, frame.index, frame)
         return Source(count + len(dropped), used, None if dropped else labels)
 
-    def units(self) -> Subjects:
-        return Subjects.of_observations(np.ones(len(self.model.endog)), self.source)
-
-    def structure(self, kind: str, designs: list[Array], *data: Array | None) -> Structure:
-        """For designs whose coefficients come first among the parameters."""
-        observed = [np.asarray(self.model.endog), *(part for part in data if part is not None)]
-        return Structure(
-            kind, observed, designs, np.arange(sum(d.shape[1] for d in designs)), len(self.params)
-        )
-
-    def likelihood(self, problem: SeparableProblem, discrete: bool = True) -> Likelihood:
-        """The model's own log-likelihood, with what polishing has gained."""
-        assert problem.guess is not None
-        with np.errstate(all="ignore"):
-            gained = problem.full.loglike - problem.slope(np.zeros(1, int), problem.guess[None])[0]
-        llf = float(self.results.llf + gained[0])
-        deviance, shortfall = (-2 * llf, -2 * llf) if discrete else (np.nan, np.inf)
-        return Likelihood(float(len(self.model.endog)), llf, problem.size, deviance, shortfall)
-
     @cached_property
     def exog(self) -> Array:
         return np.c_[self._own_exog, self._added[0]] if self.extended else self._own_exog
@@ -148,25 +128,6 @@ class Fitted:
             return None
         sound = np.isfinite(covariance).all() and (covariance.diagonal() >= 0).all()
         return Reported(self.params, np.atleast_2d(covariance)) if sound else None
-
-    def package(self, values: Array, labels: list[Any], whole: bool) -> Any:
-        """Pass limits through the wrapping that the results' own conf_int gets."""
-        wrapped = self.given is not self.results
-        how = self.given._wrap_methods.get("conf_int") if wrapped else None
-        if whole:
-            if np.ndim(self.results.params) == 2:
-                values = values.reshape(-1, len(self.results.params), 2)
-            return self.model.data.wrap_output(values, how) if how else values
-        if not how or not isinstance(self.given.params, pd.Series | pd.DataFrame):
-            return values
-        frame = as_labelled(values, labels, whole)
-        return frame if how == "columns" else frame.set_axis(["lower", "upper"], axis=1)
-
-    def describe(self, facts: dict[str, str], notes: list[str]) -> Description:
-        response = self.model.data.ynames
-        response = ", ".join(map(str, response)) if isinstance(response, list) else str(response)
-        head = {"Response": response, "Observations": str(len(self.model.endog))}
-        return Description(f"{type(self.model).__name__} results", head | facts, notes)
 
     def check(self) -> None:
         """Refuse results that are not the plain maximum of a likelihood that can be evaluated."""

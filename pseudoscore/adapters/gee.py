@@ -8,17 +8,24 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 from statsmodels.genmod import cov_struct
-from statsmodels.genmod.generalized_estimating_equations import OrdinalGEE
 
 from ..data.frames import by_category, design_of
-from ..inference.analysis import Analysis, Predictions, Reported
-from ..inference.robust import with_robust_covariance
-from ..likelihoods.gee import GEEProblem, Precision
+from ..engine.capabilities import HasMeans
+from ..engine.solvers.equations import EquationNewton
+from ..inference.analysis import Analysis, Reported
+from ..inference.fitted import HasSubjects, Predictions, Structure
+from ..inference.sandwich import Sandwich
+from ..inference.variances import Null, Variance
+from ..likelihoods.gee import EstimatingEquations, Precision
 from ..numerics.linalg import Array, dot, quiet, row_codes
-from . import glm
 from .fitted import Fitted, vector
 from .formulas import new_design, specification
+from .glm import LinearPredictorAdapter, build, problem_for
 from .glm_data import Data, data_of
+
+_CLUSTERS_A_ROW = 10  # with fewer in a covariate pattern, the pseudo-score covered under 90%
+_INFLATED = 1.15  # times a chi-squared, at which a 95% interval covers 93%
+_SINGULAR = 1e-12  # a variance that is rounding error
 
 _MOST_ENTRIES = 20_000_000  # in the correlation matrices of the structures that have no short form
 
@@ -75,107 +82,120 @@ def _patterns(fitted: Fitted, data: Data, cluster: Array) -> list[Array]:
     return patterns
 
 
-@quiet
-def analyse(fitted: Fitted) -> Analysis:
-    model, results, scale = fitted.model, fitted.results, float(fitted.results.scale)
-    weights, ones = vector(model, "weights"), np.ones(len(model.endog))
-    if not np.isfinite(fitted.params).all():
-        raise ValueError("The GEE fit has failed: its estimates are NaN. Refit under independence.")
-    if weights is not None and not (weights > 0).all():
-        raise ValueError("The GEE has negative or zero weights. Correct them, or drop those rows.")
-    data = replace(data_of(model), weights=ones if weights is None else weights, frequencies=ones)
-    problem, scaling = glm.build(
-        replace(data, weights=data.weights / scale), fitted.exog, fitted.params, GEEProblem
-    )
-    assert isinstance(problem, GEEProblem)
-    cluster = pd.factorize(np.asarray(model.groups))[0]
-    problem.precision = _precision(
-        fitted, cluster, data.family.variance(np.asarray(results.fittedvalues))
-    )
-    problem.patterns, problem.scale = _patterns(fitted, data, cluster), scale
-    problem.binary = data.family.highest == 1 and bool(np.isin(data.response, [0, 1]).all())
+class GEESandwich(Sandwich):
+    def pearson_correction(self, null: Null) -> float:
+        """The equations' mean shifts are already whitened by the clusters' own covariance."""
+        return 1.0
 
-    facts = {"Family": data.title, "Working correlation": type(model.cov_struct).__name__}
-    plain = replace(glm.describe(fitted, data, problem, scaling, facts), takes_design=False)
-    assert plain.units is not None
-    robust = with_robust_covariance(plain, plain.units().clustered(cluster), results.cov_type, 1.0)
-    kinds = {"robust": "cov_robust", "naive": "cov_naive", "bias_reduced": "cov_robust_bc"}
-    covariance = np.asarray(getattr(results, kinds[results.cov_type.lower()]), float)
 
-    def obstacle(method: str) -> str | None:
-        if method != "pseudo_score":
-            return robust.obstacle(method)
+class GEEAdapter(LinearPredictorAdapter):
+    @quiet
+    def __init__(self, fitted: Fitted) -> None:
+        super().__init__(fitted)
+        model, results, scale = fitted.model, fitted.results, float(fitted.results.scale)
+        weights, ones = vector(model, "weights"), np.ones(len(model.endog))
+        if not np.isfinite(fitted.params).all():
+            raise ValueError(
+                "The GEE fit has failed: its estimates are NaN. Refit under independence."
+            )
+        if weights is not None and not (weights > 0).all():
+            raise ValueError(
+                "The GEE has negative or zero weights. Correct them, or drop those rows."
+            )
+        data = replace(
+            data_of(model), weights=ones if weights is None else weights, frequencies=ones
+        )
+        glm, scaling = build(replace(data, weights=data.weights / scale), fitted.exog)
+        self.data, self.cluster = data, pd.factorize(np.asarray(model.groups))[0]
+        variances = data.family.variance(np.asarray(results.fittedvalues))
+        precision = _precision(fitted, self.cluster, variances)
+        self.equations = EstimatingEquations(
+            glm, precision, _patterns(fitted, data, self.cluster), scale
+        )
+        self.glm, guess = glm, scaling.inverse @ fitted.params
+        self.problem = problem_for(glm, self.equations, guess, EquationNewton())
+        self.parameters = self._parameters(scaling.transform, aliases=scaling.aliases)
+        self.facts = {"Family": data.title, "Working correlation": type(model.cov_struct).__name__}
+
+    def variance(self) -> Variance:
+        grouping, fitted = self.subjects().clustered(self.cluster), self.fitted
+        sandwich = GEESandwich.of(self.problem, grouping, None, 1.0, fitted.cov_type)
+        sandwich.df = fitted.df_resid
+        return sandwich
+
+    def reported(self) -> Reported | None:
+        fitted, kinds = self.fitted, {"naive": "cov_naive", "bias_reduced": "cov_robust_bc"}
+        covariance = getattr(fitted.results, kinds.get(fitted.cov_type.lower(), "cov_robust"))
+        usable = np.isfinite(covariance).all() and not fitted.extended
+        return Reported(fitted.params, np.asarray(covariance, float)) if usable else None
+
+    def structure(self) -> Structure:
+        data = self.data
+        return self._structure(f"{data.title}, GEE", [self.fitted.exog], data.weights, data.offset)
+
+    @quiet
+    def refusal(self, need: type) -> str | None:
+        if need is not HasMeans:
+            return "" if need is HasSubjects else None
+        if (self.data.weights != 1).any():
+            return "It is not defined for a weighted GEE."
+        thin = [
+            len(pattern) for pattern in self.equations.patterns if len(pattern) <= pattern.shape[1]
+        ]
+        if not thin:
+            means = self.problem.fitted[:, 0]
+            if all(
+                variances.min() > _SINGULAR
+                for _, variances in self.equations.whitened(np.zeros(1, int), means, means)
+            ):
+                return None
+            return "A covariate pattern holds too few clusters for a positive definite covariance."
         return (
-            "It is not defined for a weighted GEE."
-            if np.ptp(data.weights) or data.weights[0] != 1
-            else _too_thin(problem)
+            "It estimates a covariance matrix in each covariate pattern, which needs more clusters "
+            f"than a cluster has rows, and {len(thin)} of {len(self.equations.patterns)} patterns "
+            f"hold too few clusters ({sum(thin)} in all), as with a continuous covariate."
         )
 
-    def caution(method: str, contrasts: Array) -> str | None:
-        return _caution(robust, problem, contrasts) if method == "pseudo_score" else None
-
-    if isinstance(model, OrdinalGEE):
-        robust = replace(robust, predictions=_ordinal_predictions(fitted, problem))
-    return replace(
-        robust,
-        methods=(*robust.methods, "pseudo_score"),
-        obstacle=obstacle,
-        caution=caution,
-        reported=Reported(fitted.params, covariance) if np.isfinite(covariance).all() else None,
-    )
-
-
-@quiet
-def _too_thin(problem: GEEProblem) -> str | None:
-    thin = [len(pattern) for pattern in problem.patterns if len(pattern) <= pattern.shape[1]]
-    if not thin:
-        means = problem.full_cells[:, 0]
-        if all(
-            variances.min() > 1e-12
-            for _, variances in problem.whitened(np.zeros(1, int), means, means)
-        ):
+    @quiet
+    def reservation(self, need: type, analysis: Analysis, matrix: Array) -> str | None:
+        """Whether the pseudo-score statistic can be trusted to be near chi-squared."""
+        if need is not HasMeans:
             return None
-        return "A covariate pattern holds too few clusters for a positive definite covariance."
-    return (
-        "It estimates a covariance matrix in each covariate pattern, which needs more clusters "
-        f"than a cluster has rows, and {len(thin)} of {len(problem.patterns)} patterns hold too "
-        f"few clusters ({sum(thin)} in all), as with a continuous covariate."
-    )
-
-
-@quiet
-def _caution(analysis: Analysis, problem: GEEProblem, contrasts: Array) -> str | None:
-    """Whether the pseudo-score statistic can be trusted to be near chi-squared."""
-    fewest = min(problem.patterns, key=lambda pattern: len(pattern) / pattern.shape[1])
-    if len(fewest) < 10 * fewest.shape[1]:
-        return (
-            f"A covariate pattern holds only {len(fewest)} clusters of {fewest.shape[1]} rows, "
-            "too few to estimate its covariance matrix well. Pseudo-score intervals are then too "
-            "short: use method='score'."
+        problem, equations = self.problem, self.equations
+        fewest = min(equations.patterns, key=lambda pattern: len(pattern) / pattern.shape[1])
+        if len(fewest) < _CLUSTERS_A_ROW * fewest.shape[1]:
+            return (
+                f"A covariate pattern holds only {len(fewest)} clusters of {fewest.shape[1]} rows, "
+                "too few to estimate its covariance matrix well. Pseudo-score intervals are then "
+                "too short: use method='score'."
+            )
+        # The statistic is a multiple of a chi-squared: its value one standard error along the path.
+        contrast, dataset = matrix @ self.parameters.basis, np.zeros(len(matrix), int)
+        path = contrast @ problem.factor[0] @ problem.factor[0].T
+        path *= (analysis.variance.standard_error(dataset, contrast) / dot(path, contrast))[:, None]
+        mean, slope, _ = equations.family.curve.slopes(
+            equations.rows.predictor(problem.full.params[dataset])
         )
-    # The statistic is a multiple of a chi-squared: its value one standard error along the path.
-    contrast, dataset = contrasts @ analysis.basis, np.zeros(len(contrasts), int)
-    path = contrast @ problem.factor[0] @ problem.factor[0].T
-    path *= (analysis.problem.standard_error(dataset, contrast) / dot(path, contrast))[:, None]
-    mean, slope, _ = problem.family.curve.slopes(
-        problem.rows.predictor(problem.full.params[dataset])
-    )
-    parts = problem.whitened(dataset, mean, slope * (path @ problem.rows.exog))
-    multiple = np.nanmax(
-        np.sum([dot(shift, shift / variance) for shift, variance in parts], axis=0), initial=0
-    )
-    if multiple < 1.15:
-        return None
-    return (
-        f"Here the pseudo-score statistic is about {multiple:.2g} times a chi-squared, because the "
-        "working correlation is inefficient, so its intervals are too short. Use method='score'."
-    )
+        parts = equations.whitened(dataset, mean, slope * (path @ equations.rows.exog))
+        multiple = np.nanmax(
+            np.sum([dot(shift, shift / variance) for shift, variance in parts], axis=0), initial=0
+        )
+        if multiple < _INFLATED:
+            return None
+        return (
+            f"Here the pseudo-score statistic is about {multiple:.2g} times a chi-squared, because "
+            f"the working correlation is inefficient, so its intervals are too short. Use "
+            "method='score'."
+        )
 
 
-def _ordinal_predictions(fitted: Fitted, problem: GEEProblem) -> Any:
-    model, cuts = fitted.model, len(fitted.model.endog_values) - 1
-
-    def predictions(newdata: Any, offset: Any, exposure: Any) -> Predictions:
+class OrdinalGEEAdapter(GEEAdapter):
+    def predictions(self, newdata: Any, offset: Any, exposure: Any) -> Predictions:
+        fitted, model, cuts = (
+            self.fitted,
+            self.fitted.model,
+            len(self.fitted.model.endog_values) - 1,
+        )
         if offset is not None or exposure is not None or np.any(model.offset):
             raise ValueError(
                 "conf_pred takes no offset for OrdinalGEE. Use conf_int with contrasts=."
@@ -187,6 +207,4 @@ def _ordinal_predictions(fitted: Fitted, problem: GEEProblem) -> Any:
         )
         matrix = np.c_[np.tile(np.eye(cuts), (len(exog), 1)), exog.repeat(cuts, 0)]
         index = by_category(index, fitted.names[:cuts], "cut")
-        return Predictions(index, matrix, np.zeros(len(matrix)), problem.family.curve.mean)
-
-    return predictions
+        return Predictions(index, matrix, np.zeros(len(matrix)), self.data.family.curve.mean)

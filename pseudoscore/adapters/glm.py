@@ -10,38 +10,34 @@ from statsmodels.discrete import discrete_model as discrete
 
 from ..data.grouping import Grouping
 from ..data.subjects import Subjects
+from ..engine.likelihood import Likelihood
 from ..engine.problem import Problem
+from ..engine.solvers.explicit import ExplicitProblem
+from ..engine.solvers.interior import InteriorProblem
 from ..exceptions import DataWarning, warn
-from ..inference.analysis import (
-    CONDITIONAL_METHODS,
-    LIKELIHOOD_METHODS,
-    Analysis,
-    Likelihood,
-    Predictions,
-)
+from ..inference.analysis import Reported
 from ..inference.exact.conditioning import Counts
-from ..inference.simulation.regressions import glm_replicates, picked, row_replicates, unfolded
+from ..inference.fitted import HasSufficientStatistics, Maximised, Predictions, Structure
+from ..inference.simulation.regressions import Redispersed, glm_replicates, row_replicates, unfolded
 from ..inference.simulation.replicates import Replicates
 from ..likelihoods import families
-from ..likelihoods.glm import GLMProblem
-from ..likelihoods.logistic import LogisticProblem
+from ..likelihoods.glm import CountLikelihood, GLMLikelihood
+from ..likelihoods.logistic import LogisticLikelihood
 from ..likelihoods.rows import Rows
 from ..likelihoods.scaling import Scaling, find_scaling
 from ..numerics.linalg import Array, quiet
+from .base import Adapter
 from .fitted import Fitted
 from .formulas import new_rows
-from .glm_data import Data, data_of, subjects
+from .glm_data import Data, count_subjects, data_of
+
+_RESCALED = 2e-3  # smaller relative errors in a scale are of an iteration that stopped early
+_WHOLE = 1e-8  # the rounding error in a proportion times its trials
 
 
 @quiet
-def build(
-    data: Data,
-    exog: Array,
-    guess: Array | None,
-    kind: type[GLMProblem] | None = None,
-    ridge: Array | None = None,
-) -> tuple[GLMProblem, Scaling]:
-    """The problem for the rows that have weight. A `ridge` makes up for aliased columns."""
+def build(data: Data, exog: Array, ridge: Array | None = None) -> tuple[GLMLikelihood, Scaling]:
+    """The likelihood of the rows that have weight. A `ridge` makes up for aliased columns."""
     keep: Any = slice(None) if data.weights.all() else data.weights > 0
     response = data.response[keep]
     weights = data.weights[keep]
@@ -59,11 +55,14 @@ def build(
         scaling = scaling.times(float((family.fisher(typical) * weights.mean())[0] ** -0.5))
     offset = None if data.offset is None else data.offset[keep]
     rows = Rows(scaling.apply(exog), offset, response[None], weights[None])
-    guess = None if guess is None else scaling.inverse @ guess
-    kind = kind or (
-        LogisticProblem if isinstance(family, families.LogisticBinomial) else GLMProblem
-    )
-    return kind(rows, family, float(typical[0]), guess), scaling
+    kind = CountLikelihood if family.counts else GLMLikelihood
+    kind = LogisticLikelihood if isinstance(family, families.LogisticBinomial) else kind
+    return kind(rows, family, float(typical[0])), scaling
+
+
+def problem_for(glm: GLMLikelihood, *arguments: Any) -> ExplicitProblem:
+    """From the arguments of `ExplicitProblem`, for a likelihood that is, or wraps, this one."""
+    return (InteriorProblem if glm.bounded else ExplicitProblem)(*arguments)
 
 
 def _dispersion(fitted: Fitted) -> tuple[float, str | None]:
@@ -78,145 +77,149 @@ def _dispersion(fitted: Fitted) -> tuple[float, str | None]:
     return float(scale), "deviance" if str(rule).lower() == "dev" else "pearson"
 
 
-def analyse(fitted: Fitted) -> Analysis:
-    data, (scale, rule) = data_of(fitted.model), _dispersion(fitted)
-    if not 0 < scale < np.inf:
-        raise ValueError(
-            f"The fit's scale is {scale:g}: the model fits exactly or has no residual degrees of "
-            "freedom, so the dispersion is unknown. Remove terms, or fit with a fixed scale."
-        )
-    own = replace(fitted, exog_extra=None) if fitted.extended else fitted
-    problem, scaling = build(replace(data, weights=data.weights / scale), own.exog, own.params)
-    rescaled = False
-    if rule and problem.full.converged[0]:
-        ratio = float(_relative_dispersion(rule, fitted.results.df_resid, problem)[0])
-        # Smaller differences are those of an iteration that stopped a little early.
-        if rescaled := abs(ratio - 1) > 2e-3 and 0 < ratio < np.inf:
-            warn(
-                f"The fit's scale is {scale:.4g}, but its residuals give {scale * ratio:.4g}, "
-                "which is used. statsmodels' is wrong after a fit that stopped short, and for "
-                "scale='X2' with two response columns, where it leaves out the trials.",
-                DataWarning,
-            )
-            scale *= ratio
-            problem = problem.with_rows(
-                problem.full.params[0], weights=problem.rows.weights / ratio
-            )
-    if fitted.extended:
-        problem, scaling = build(
-            replace(data, weights=data.weights / scale), fitted.exog, fitted.params
-        )
-    facts = {"Family": data.title} | ({"Scale": f"{scale:.5g}"} if scale != 1 else {})
+@quiet
+def _relative_dispersion(rule: str, df_resid: float, problem: Problem) -> Array:
+    glm = problem.likelihood
+    return (
+        glm.deviance(problem.full.loglike) if rule == "deviance" else glm.pearson(problem.fitted)
+    ) / df_resid
 
-    def replicates(rng: np.random.Generator, reps: int) -> Iterator[Replicates]:
-        if scale != 1 and (
-            data.family.counts or isinstance(data.family, families.FixedNegativeBinomial)
-        ):
+
+class LinearPredictorAdapter(Adapter):
+    """What a GLM shares with a GEE and with a penalised fit."""
+
+    data: Data
+    glm: GLMLikelihood  # without any penalty
+
+    @quiet
+    def predictions(self, newdata: Any, offset: Any, exposure: Any) -> Predictions:
+        rows, family = new_rows(self.fitted, newdata, offset, exposure), self.data.family
+        sign = float(np.sign(family.curve.slopes(np.array([self.glm.typical]))[1][0]))
+        span = (
+            family.curve.span(family.highest) if family.positive or sign < 0 else (-np.inf, np.inf)
+        )
+
+        def mean(linear: Array) -> Array:
+            return family.curve.mean(np.clip(sign * linear, *span) + 0.0)
+
+        return Predictions(rows.index, sign * rows.exog, sign * rows.offset, mean)
+
+    def subjects(self) -> Subjects:
+        used = self.data.weights > 0
+        owner = np.where(used, used.cumsum() - 1, -1)
+        subjects = Subjects.of_observations(self.data.frequencies[used], self.fitted.source, owner)
+        return replace(subjects, weights=self.data.weights)
+
+    def _like_ours(self, glm: GLMLikelihood) -> Likelihood:
+        return glm
+
+    def resampled(self) -> tuple[Problem, Grouping]:
+        """Grouped binomial data are drawn by the trial, unless a scale says that trials cluster."""
+        trials, given = self.data.weights[self.data.weights > 0], self.glm.rows
+        counts = trials * np.r_[1 - given.response, given.response]
+        whole = self.data.family.highest == 1 and np.allclose(counts, np.rint(counts), 0, _WHOLE)
+        if not whole or not np.array_equal(trials, given.weights[0]):
+            return super().resampled()
+        rows, response = np.nonzero(np.rint(counts).T)
+        counts = np.rint(counts[response, rows])
+        split = self._like_ours(self.glm.picked(rows, response * 1.0, counts))
+        return self.problem.with_likelihood(split), Subjects.of_observations(counts).independent()
+
+
+class GLMAdapter(LinearPredictorAdapter):
+    def __init__(self, fitted: Fitted) -> None:
+        super().__init__(fitted)
+        self.data, (self.scale, self.rule) = data_of(fitted.model), _dispersion(fitted)
+        if not 0 < self.scale < np.inf:
+            raise ValueError(
+                f"The fit's scale is {self.scale:g}: the model fits exactly or has no residual "
+                "degrees of freedom, so the dispersion is unknown. Remove terms, or fit with a "
+                "fixed scale."
+            )
+        self._read(replace(fitted, exog_extra=None) if fitted.extended else fitted)
+        self.rescaled = self._rescale()
+        if fitted.extended:
+            self._read(fitted)
+        self.facts = {"Family": self.data.title}
+        if self.scale != 1:
+            self.facts["Scale"] = f"{self.scale:.5g}"
+
+    def _read(self, fitted: Fitted) -> None:
+        data = replace(self.data, weights=self.data.weights / self.scale)
+        self.glm, scaling = build(data, fitted.exog)
+        self.problem = problem_for(self.glm, self.glm, scaling.inverse @ fitted.params)
+        self.parameters = self._parameters(scaling.transform, aliases=scaling.aliases)
+
+    def _rescale(self) -> bool:
+        if not self.rule or not self.problem.full.converged[0]:
+            return False
+        ratio = float(
+            _relative_dispersion(self.rule, self.fitted.results.df_resid, self.problem)[0]
+        )
+        if not (abs(ratio - 1) > _RESCALED and 0 < ratio < np.inf):
+            return False
+        warn(
+            f"The fit's scale is {self.scale:.4g}, but its residuals give "
+            f"{self.scale * ratio:.4g}, which is used. statsmodels' is wrong after a fit that "
+            f"stopped short, and for scale='X2' with two response columns, where it leaves out the "
+            f"trials.",
+            DataWarning,
+        )
+        self.scale *= ratio
+        self.glm = self.glm.with_rows(weights=self.glm.rows.weights / ratio)
+        self.problem = self.problem.with_likelihood(self.glm)
+        return True
+
+    def reported(self) -> Reported | None:
+        return None if self.rescaled else super().reported()
+
+    def refusal(self, need: type) -> str | None:
+        exact = self.data.family.canonical and self.scale == 1
+        return "" if need is HasSufficientStatistics and not exact else None
+
+    def structure(self) -> Structure:
+        data = self.data
+        return self._structure(data.title, [self.fitted.exog], data.weights, data.offset)
+
+    def simulate(self, rng: np.random.Generator, reps: int) -> Iterator[Replicates]:
+        if self.scale != 1 and self.data.family.discrete:
             raise ValueError(
                 "Counts with a scale other than 1 have no distribution to simulate from. Fit with "
                 "scale=1, or use a negative binomial model for the extra variance."
             )
-        if rule is None:
-            return glm_replicates(problem, rng, reps)
-        dispersion = partial(_relative_dispersion, rule, float(fitted.results.df_resid))
-        return row_replicates(
-            unfolded(problem, data.frequencies[data.weights > 0]), rng, reps, dispersion
+        if self.rule is None:
+            return glm_replicates(self.problem, rng, reps)
+        rule = partial(_relative_dispersion, self.rule, float(self.fitted.results.df_resid))
+        glm = unfolded(self.glm, self.data.frequencies[self.data.weights > 0])
+        batches = row_replicates(self.problem, rng, reps, glm)
+        return (replace(batch, variance=Redispersed(batch.problem, rule)) for batch in batches)
+
+    def maximised(self) -> Maximised:
+        family, loglike, facts = self.data.family, self.problem.full.loglike, super().maximised()
+        deviance = float(-2 * loglike[0])
+        surprisal = (
+            deviance if family.highest == 1 else facts.surprisal if family.discrete else np.inf
+        )
+        normal = deviance if self.rule and not family.positive else None
+        return Maximised(
+            count_subjects(self.data), facts.llf, facts.size, deviance, surprisal, normal
         )
 
-    analysis = describe(fitted, data, problem, scaling, facts)
-    exact = data.family.canonical and scale == 1
-    return replace(
-        analysis,
-        methods=analysis.methods + CONDITIONAL_METHODS * exact,
-        counts=partial(_whole_counts, fitted, data) if exact else None,
-        reported=None if rescaled else fitted.reported(),
-        replicates=replicates,
-        likelihood=partial(_likelihood, fitted, data, problem, rule is not None),
-    )
-
-
-def _likelihood(
-    fitted: Fitted, data: Data, problem: GLMProblem, estimated_scale: bool
-) -> Likelihood:
-    family, deviance = data.family, float(problem.dispersions("deviance")[0])
-    facts = fitted.likelihood(
-        problem, family.counts or isinstance(family, families.FixedNegativeBinomial)
-    )
-    if family.highest == 1:
-        deviance = -2 * float(problem.full.loglike[0])
-        facts = replace(facts, shortfall=deviance)
-    normal = deviance if estimated_scale and not family.positive else None
-    return replace(facts, nobs=subjects(data), deviance=deviance, residual_squares=normal)
-
-
-def _units(fitted: Fitted, data: Data) -> Subjects:
-    used = data.weights > 0
-    units = Subjects.of_observations(
-        data.frequencies[used], fitted.source, np.where(used, used.cumsum() - 1, -1)
-    )
-    return replace(units, weights=data.weights)
-
-
-def _resampled(fitted: Fitted, data: Data, problem: GLMProblem) -> tuple[Problem, Grouping]:
-    """Grouped binomial data are resampled by the trial, unless a scale says that trials cluster."""
-    trials = data.weights[data.weights > 0]
-    counts = trials * np.r_[1 - problem.rows.response, problem.rows.response]
-    whole = data.family.highest == 1 and np.allclose(counts, np.rint(counts), 0, 1e-8)
-    if not whole or not np.array_equal(trials, problem.rows.weights[0]):
-        return problem, _units(fitted, data).independent()
-    rows, response = np.nonzero(np.rint(counts).T)
-    counts = np.rint(counts[response, rows])
-    return picked(problem, rows, response * 1.0, counts), Subjects.of_observations(
-        counts
-    ).independent()
-
-
-def _whole_counts(fitted: Fitted, data: Data) -> Counts:
-    keep, binomial = data.weights > 0, data.family.highest == 1
-    weights, counts = data.weights[keep], (data.weights * data.response)[keep]
-    if not np.allclose(both := np.r_[counts, weights * binomial], np.rint(both), 1e-12, 1e-8):
-        raise ValueError("Conditional inference needs whole counts and trials. Use method='score'.")
-    offset = np.zeros(len(counts)) if data.offset is None else data.offset[keep]
-    if binomial:
-        return Counts(fitted.exog[keep], fitted.names, np.rint(counts), np.rint(weights), offset)
-    return Counts(fitted.exog[keep], fitted.names, np.rint(counts), None, offset + np.log(weights))
-
-
-def _relative_dispersion(rule: str, df_resid: float, problem: GLMProblem) -> Array:
-    return problem.dispersions(rule) / df_resid
-
-
-def describe(
-    fitted: Fitted, data: Data, problem: GLMProblem, scaling: Scaling, facts: dict[str, str]
-) -> Analysis:
-    family = data.family
-
-    @quiet
-    def predictions(newdata: Any, offset: Any, exposure: Any) -> Predictions:
-        rows, curve = new_rows(fitted, newdata, offset, exposure), family.curve
-        sign = float(np.sign(curve.slopes(np.array([problem.typical]))[1][0]))
-        span = curve.span(family.highest) if family.positive or sign < 0 else (-np.inf, np.inf)
-        return Predictions(
-            rows.index,
-            sign * rows.exog,
-            sign * rows.offset,
-            lambda linear: curve.mean(np.clip(sign * linear, *span) + 0.0),
+    def counts(self) -> Counts:
+        fitted, data = self.fitted, self.data
+        keep, binomial = data.weights > 0, data.family.highest == 1
+        weights, counts = data.weights[keep], (data.weights * data.response)[keep]
+        if not np.allclose(
+            both := np.r_[counts, weights * binomial], np.rint(both), _WHOLE**1.5, _WHOLE
+        ):
+            raise ValueError(
+                "Conditional inference needs whole counts and trials. Use method='score'."
+            )
+        offset = np.zeros(len(counts)) if data.offset is None else data.offset[keep]
+        if binomial:
+            return Counts(
+                fitted.exog[keep], fitted.names, np.rint(counts), np.rint(weights), offset
+            )
+        return Counts(
+            fitted.exog[keep], fitted.names, np.rint(counts), None, offset + np.log(weights)
         )
-
-    return Analysis(
-        problem,
-        fitted.names,
-        scaling.transform,
-        lambda: fitted.describe(facts, ["Score tests use the expected information."]),
-        methods=LIKELIHOOD_METHODS[: 5 if family.counts else 4],
-        aliases=scaling.aliases,
-        predictions=predictions,
-        units=partial(_units, fitted, data),
-        resampled=partial(_resampled, fitted, data, problem),
-        structure=lambda: fitted.structure(
-            f"{data.title}{', GEE' * (not problem.symmetric)}",
-            [fitted.exog],
-            data.weights,
-            data.offset,
-        ),
-    )

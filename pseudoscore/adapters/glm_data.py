@@ -108,7 +108,7 @@ def data_of(model: Any) -> Data:
     return Data(family, link, response, weights, frequencies, total_offset(model), title)
 
 
-def subjects(data: Data) -> float:
+def count_subjects(data: Data) -> float:
     """A binomial's trials are subjects; other weights only say how precise a row is."""
     return float(
         data.weights.sum() if data.family.highest == 1 else data.frequencies @ (data.weights > 0)

@@ -1,16 +1,15 @@
 """What the count functions share: broadcasting, checks, sides and the form of the result."""
 
-import warnings
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
+from ..data.arguments import check_alpha
 from ..data.frames import as_floats
 from ..exceptions import ConvergenceWarning, DataWarning, listing, warn
-from ..inference.options import check_alpha
 from ..numerics.linalg import Array
 
 # Which of the lower and the upper limit each alternative gives. "larger" and "smaller" are as in
@@ -35,7 +34,11 @@ class Level:
         if alternative not in _SIDES:
             raise ValueError(f"alternative must be one of {listing(_SIDES)}, not {alternative!r}.")
         lower, upper = _SIDES[alternative]
-        return cls(check_alpha(alpha, alternative) / (lower + upper), lower, upper)
+        return cls(check_alpha(alpha, lower + upper) / (lower + upper), lower, upper)
+
+    @property
+    def z(self) -> float:
+        return float(-ndtri(self.tail))
 
 
 @dataclass(frozen=True)
@@ -102,24 +105,3 @@ def check_binomial(count: Array, nobs: Array, suffix: str = "") -> None:
             f"count{suffix} looks like a proportion, but is read as a number of successes.",
             DataWarning,
         )
-
-
-def check_whole(method: str, *counts: Array) -> None:
-    if any((part != np.rint(part)).any() for part in counts):
-        raise ValueError(f"method={method!r} needs whole counts. Use method='score' for fractions.")
-
-
-def pass_on(
-    function: Callable[..., Any], method: str, ours: Iterable[str], *arrays: Array
-) -> Array:
-    """Lower and upper limits from a statsmodels function, which gets one case at a time."""
-    try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore", RuntimeWarning)
-            pairs = [function(*one) for one in zip(*arrays, strict=True)]
-            return np.array(pairs, float).reshape(-1, 2).T
-    except (NotImplementedError, ValueError, AttributeError, TypeError) as error:
-        raise ValueError(
-            f"method={method!r} is not one of {listing(ours, 20)}, and statsmodels cannot use it "
-            f"here either ({error})."
-        ) from None

@@ -7,17 +7,18 @@ import pandas as pd
 
 from ..data.table import read_counts, read_table
 from ..exceptions import listing
-from ..inference.analysis import Description
-from ..inference.estimates import estimate, warn_of_boundary
-from ..inference.limits import find_limits
-from ..inference.options import Test
-from ..inference.table_estimands import FlatTable, estimand_analysis
+from ..inference.estimates import Estimates
+from ..inference.table_estimands import FlatTable, table_estimand
 from ..inference.targets import select
+from ..inference.tests import Test
 from ..likelihoods.tables.measures import KAPPAS, NAMES, Measure
 from ..likelihoods.tables.sampling import check_size, ordinary_point, samples_of
 from ..models.mean_response import read_scores
 from ..numerics.linalg import Array
 from ..report.progress import watching
+from ..verbs.reading import analysis_of
+
+_UNCHANGED = 1e-10  # rounding error in a measure that does not depend on the samples' sizes
 
 
 def _measure(
@@ -100,7 +101,7 @@ def table_conf_int(
     if named:
         point = ordinary_point(counts.ravel(), samples)
         rescaled = point * (samples @ np.arange(1, samples.shape[1] + 1))
-        if np.ptp(link.linearise(np.array([point, rescaled]))[0]) > 1e-10:
+        if np.ptp(link.linearise(np.array([point, rescaled]))[0]) > _UNCHANGED:
             raise ValueError(
                 f"{estimand} is not identified under this sampling plan: it depends on totals "
                 "that the design fixed. Use sampling='multinomial' if they were not fixed, or a "
@@ -108,10 +109,10 @@ def table_conf_int(
             )
     flat = FlatTable(counts.ravel(), counts.shape, samples, [], np.empty((0, 0)))
     with watching(progress):
-        analysis = estimand_analysis(flat, link, lambda: Description("", {}, []))
-        test, targets = Test.of(analysis, method, **options), select(analysis)
+        analysis = analysis_of(table_estimand(flat, link, None), options)
+        test, targets = Test.of(analysis, method, **options), select(analysis.parameters)
         targets.labels[0] = estimand if named else targets.labels[0]
-        estimates = estimate(analysis, targets)
-        low, high = find_limits(analysis, targets, estimates, test, alpha).values[0]
-    warn_of_boundary(targets, estimates, method == "wald")
+        estimates = Estimates(analysis, targets)
+        low, high = test.limits(estimates, alpha).values[0]
+    estimates.warn_of_boundary(test.method.relies_on_std_err)
     return float(low), float(high)

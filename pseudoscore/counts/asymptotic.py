@@ -5,15 +5,20 @@ from typing import Any
 import numpy as np
 from scipy.special import kl_div
 
-from ..numerics.linalg import Array
+from ..numerics.linalg import TINY, Array
 from ..numerics.roots import roots
 from .scales import Arms, Risks, Scale
+
+_OFFSET = 1e-3  # keeps the log of a statistic of 0 finite, and hardly bends it near the root
+# Brackets for the position: either side of its guess, and for any counts and level at all.
+_NEAR, _WHOLE = 2.0, (-60.0, 200.0)
+_TOLERANCE = 1e-11  # in that log scale, and so relative in the limit
 
 
 def _pearson(arms: Arms, risks: Risks) -> Array:
     (y1, n1, y2, n2), (p1, q1, p2, q2) = arms.parts, risks
     first, second = y1 * q1 - (n1 - y1) * p1, y2 * q2 - (n2 - y2) * p2
-    return first * first / (n1 * p1 * q1 + 1e-300) + second * second / (n2 * p2 * q2 + 1e-300)
+    return first * first / (n1 * p1 * q1 + TINY) + second * second / (n2 * p2 * q2 + TINY)
 
 
 def _deviance(arms: Arms, risks: Risks) -> Array:
@@ -30,13 +35,17 @@ def inverted(scale: Scale, arms: Arms, critical: Any, profile: bool = False) -> 
 
     def excess(position: Array, critical: Array, *parts: Array) -> Array:
         some = Arms(*parts)
-        return np.log(statistic(some, scale.path(some, position)) / critical + 1e-3) - np.log(1.001)
+        return np.log(statistic(some, scale.path(some, position)) / critical + _OFFSET) - np.log1p(
+            _OFFSET
+        )
 
     # Nearly every root is in the short bracket, where the function is nearly straight.
     middle = np.log(critical / np.minimum(arms.count1 + 1, arms.nobs2 - arms.count2 + 1)) / 2
-    position = roots(excess, middle - 2, middle + 2, critical, *arms.parts, tolerance=1e-11)
-    if (far := (position <= middle - 2) | (position >= middle + 2)).any():
-        position[far] = roots(excess, -60.0, 200.0, critical[far], *arms.take(far).parts)
+    position = roots(
+        excess, middle - _NEAR, middle + _NEAR, critical, *arms.parts, tolerance=_TOLERANCE
+    )
+    if (far := (position <= middle - _NEAR) | (position >= middle + _NEAR)).any():
+        position[far] = roots(excess, _WHOLE[0], _WHOLE[1], critical[far], *arms.take(far).parts)
     p1, q1, p2, q2 = scale.path(arms, position)
     lower = np.full(len(live), scale.lowest)
     lower[live] = scale.link(p1, q1) - scale.link(p2, q2)

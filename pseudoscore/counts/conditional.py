@@ -7,17 +7,22 @@ from ..inference.exact.tails import lower_limits
 from ..numerics.linalg import Array
 from .scales import Arms
 
+_REACH = 12, 40  # standard deviations and counts past the tail, which leave under 1e-30
+_NUMBERS = 200_000  # to work on at once, which then stay in the cache
+
 
 def lower_limit(arms: Arms, tail: float, mid_p: bool) -> Array:
     y1, n1, y2, n2 = arms.parts
     cells = np.array([y1, n2 - y2, n1 - y1, y2])
     # Only the tables within this many steps of the observed one have any probability at the limit.
     z, spread = -ndtri(tail), (1 / (cells + 0.5)).sum(0) ** -0.5
-    reach = np.minimum((z + 12) * spread + 40, np.maximum(cells[:2].min(0), cells[2:].min(0)) + 1)
+    reach = np.minimum(
+        (z + _REACH[0]) * spread + _REACH[1], np.maximum(cells[:2].min(0), cells[2:].min(0)) + 1
+    )
     widths, result = 2 ** np.ceil(np.log2(reach)).astype(int), np.empty(len(arms))
     for width in np.unique(widths):
         members, steps = np.flatnonzero(widths == width), np.arange(width)
-        for part in np.array_split(members, len(members) * width // 200_000 + 1):
+        for part in np.array_split(members, len(members) * width // _NUMBERS + 1):
             a, d, b, c = cells[:, part, None]
             up = np.log(
                 np.maximum(b - steps, 0)

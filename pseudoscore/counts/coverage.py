@@ -7,15 +7,17 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
+from ..data.arguments import check_count
 from ..data.frames import as_floats
-from ..inference.options import check_count
-from ..numerics.linalg import Array, quiet
+from ..numerics.linalg import ROUNDING, Array, quiet
 from ..report import plotting
 from .one_sample import proportion_confint
 from .scales import scale_of
 from .two_sample import confint_proportions_2indep
 
-MAX_OUTCOMES = 100_001
+MAX_OUTCOMES = 100_001  # which take a few seconds
+_POINTS = 1000, 100  # true proportions on each axis, for one sample and for two
+_NODES = 12  # of Gauss's rule between one limit and the next, where the coverage is very smooth
 
 
 @dataclass(frozen=True)
@@ -88,17 +90,20 @@ def exact_coverage(
         raise ValueError(
             f"nobs must be one or two sample sizes with at most {MAX_OUTCOMES:,} outcomes."
         )
-    points = 1000 if len(sizes) == 1 else 100
+    points = _POINTS[len(sizes) - 1]
     grid = (np.arange(points) + 0.5) / points
     shown = grid if values is None else np.ravel(as_floats(values, "values"))
     if not ((shown > 0) & (shown < 1)).all():
         raise ValueError("values must be proportions strictly between 0 and 1.")
     if len(sizes) == 1:
         low, high = proportion_confint(np.arange(sizes[0] + 1), sizes[0], alpha, method, **options)
-        if (np.diff([low, high]) < -1e-12).any():
+        if (np.diff([low, high]) < -1000 * ROUNDING).any():
             raise ValueError(f"The limits of {method!r} do not rise with the count. Try another.")
         # The coverage is a polynomial between one limit and the next.
-        breaks, (nodes, shares) = np.unique(np.r_[0, low, high, 1]), special.roots_sh_legendre(12)
+        breaks, (nodes, shares) = (
+            np.unique(np.r_[0, low, high, 1]),
+            special.roots_sh_legendre(_NODES),
+        )
         widths = np.diff(breaks)[:, None]
         spread, weights = (breaks[:-1, None] + widths * nodes).ravel(), (widths * shares).ravel()
         errors, everywhere = (_one_sample(sizes[0], low, high, part) for part in (shown, spread))

@@ -1,4 +1,4 @@
-"""One proportion, and one Poisson rate."""
+"""One proportion."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..numerics.linalg import Array, quiet
+from ..numerics.linalg import LEAST_LOG, TINY, Array, quiet
 from ..numerics.roots import roots
-from .arguments import Level, check_binomial, check_whole, flatten, pass_on
+from .arguments import Level, check_binomial, flatten
+from .method import CountMethod, passed_on
 
 
 def _wilson(count: Array, nobs: Array, tail: float) -> Array:
@@ -44,7 +45,7 @@ def _split(count: Array, nobs: Array, tail: float, share: Any = 0.5) -> Array:
         return (share * reached + (1 - share) * passed) / tail - 1
 
     ends = _clopper_pearson(count, nobs, tail), _clopper_pearson(count + 1, nobs, tail)
-    return roots(excess, *ends, count, nobs, share, tolerance=1e-300)
+    return roots(excess, *ends, count, nobs, share, tolerance=TINY)
 
 
 def _profile(count: Array, nobs: Array, tail: float) -> Array:
@@ -55,29 +56,45 @@ def _profile(count: Array, nobs: Array, tail: float) -> Array:
         )
         return np.sqrt(2 * np.maximum(deviance, 0.0)) + special.ndtri(tail)
 
-    furthest = np.minimum(1 + special.ndtri(tail) ** 2 / count, 700.0)
+    furthest = np.minimum(1 + special.ndtri(tail) ** 2 / count, -LEAST_LOG)
     return count / nobs * np.exp(-roots(excess, 0.0, furthest, count, nobs))
 
 
-# Each gives the lower limit; the upper one is 1 less the lower limit for the failures.
-_LOWER: dict[str, Callable[..., Array]] = {
-    "wilson": _wilson,
-    "wilson_cc": lambda count, nobs, tail: _wilson(np.maximum(count - 0.5, 0.0), nobs, tail),
-    "agresti_coull": lambda count, nobs, tail: _wald(count, nobs, tail, special.ndtri(tail) ** 2),
-    "plus_four": partial(_wald, added=4.0),
-    "clopper_pearson": _clopper_pearson,
-    "mid_p": _split,
-    "jeffreys": lambda count, nobs, tail: special.betaincinv(count + 0.5, nobs - count + 0.5, tail),
-    "profile": _profile,
-    "wald": _wald,
-    "wald_t": partial(_wald, student=True),
-    "randomized": _split,
-}
-_SYNONYMS = {
-    "score": "wilson",
-    "exact": "clopper_pearson",
-    "beta": "clopper_pearson",
-    "normal": "wald",
+def _mirrored(lower: Callable[..., Array], whole: bool = False) -> CountMethod:
+    """The upper limit is 1 less the lower limit for the failures."""
+
+    def limits(level: Level, count: Array, nobs: Array) -> tuple[Array, Array]:
+        return lower(count, nobs, level.tail), 1 - lower(nobs - count, nobs, level.tail)
+
+    return CountMethod(limits, whole)
+
+
+def _randomized(level: Level, count: Array, nobs: Array, uniform: Array) -> tuple[Array, Array]:
+    low = _split(count, nobs, level.tail, 1 - uniform)
+    return low, 1 - _split(nobs - count, nobs, level.tail, uniform)
+
+
+def _binom_test(level: Level, count: Array, nobs: Array) -> Any:
+    """statsmodels' method, which on one side is Clopper and Pearson's."""
+    theirs = passed_on("proportion_confint", "binom_test", _METHODS)
+    return (theirs if level.lower and level.upper else _METHODS["exact"]).limits(level, count, nobs)
+
+
+_METHODS: dict[str, CountMethod] = {
+    **dict.fromkeys(["wilson", "score"], _mirrored(_wilson)),
+    "wilson_cc": _mirrored(lambda y, nobs, tail: _wilson(np.maximum(y - 0.5, 0.0), nobs, tail)),
+    "agresti_coull": _mirrored(
+        lambda y, nobs, tail: _wald(y, nobs, tail, special.ndtri(tail) ** 2)
+    ),
+    "plus_four": _mirrored(partial(_wald, added=4.0)),
+    **dict.fromkeys(["clopper_pearson", "exact", "beta"], _mirrored(_clopper_pearson)),
+    "mid_p": _mirrored(_split, whole=True),
+    "jeffreys": _mirrored(lambda y, nobs, tail: special.betaincinv(y + 0.5, nobs - y + 0.5, tail)),
+    "profile": _mirrored(_profile),
+    **dict.fromkeys(["wald", "normal"], _mirrored(_wald)),
+    "wald_t": _mirrored(partial(_wald, student=True)),
+    "randomized": CountMethod(_randomized, whole=True, options=("uniform",)),
+    "binom_test": CountMethod(_binom_test, whole=True),
 }
 
 
@@ -122,101 +139,15 @@ def proportion_confint(
     >>> round(low, 4), round(high, 4)
     (0.1682, 0.6873)
     """
-    level, name = Level.of(alpha, alternative), _SYNONYMS.get(method, method)
-    form, (count, nobs, share) = flatten(
-        count=count, nobs=nobs, uniform=0.5 if uniform is None else uniform
-    )
+    level = Level.of(alpha, alternative)
+    chosen = _METHODS.get(method) or passed_on("proportion_confint", method, _METHODS)
+    options = {} if uniform is None else {"uniform": uniform}
+    form, (count, nobs, *shares) = flatten(count=count, nobs=nobs, **options)
     check_binomial(count, nobs)
-    if (uniform is None) == (name == "randomized") or (share > 1).any():
+    if tuple(options) != chosen.options or np.any(np.greater(shares, 1)):
         raise ValueError(
             "uniform= is a number between 0 and 1 that method='randomized' alone needs."
         )
-    if name in ("mid_p", "randomized", "binom_test"):
-        check_whole(name, count, nobs)
-    if name == "randomized":
-        low = _split(count, nobs, level.tail, 1 - share)
-        high = 1 - _split(nobs - count, nobs, level.tail, share)
-    elif name in _LOWER or name == "binom_test" and alternative != "two-sided":
-        lower = _LOWER.get(name, _clopper_pearson)
-        low, high = lower(count, nobs, level.tail), 1 - lower(nobs - count, nobs, level.tail)
-    else:
-        from statsmodels.stats import proportion
-
-        theirs = partial(proportion.proportion_confint, alpha=2 * level.tail, method=method)
-        low, high = pass_on(theirs, method, _LOWER, count, nobs)
+    chosen.check(method, count, nobs)
+    low, high = chosen.limits(level, count, nobs, *shares)
     return form.limits(low, high, level, (0.0, 1.0))
-
-
-def _poisson_score(count: Array, tail: float) -> tuple[Array, Array]:
-    z = -special.ndtri(tail)
-    high = count + z**2 / 2 + z * np.sqrt(count + z**2 / 4)
-    return count**2 / high, high
-
-
-def _poisson_exact(count: Array, tail: float) -> tuple[Array, Array]:
-    return np.where(count > 0, special.gammaincinv(count, tail), 0.0), special.gammainccinv(
-        count + 1, tail
-    )
-
-
-def _poisson_mid_p(count: Array, tail: float) -> tuple[Array, Array]:
-    def above(mean: Array, count: Array) -> Array:
-        reached = np.where(count > 0, special.gammainc(count, mean), 1.0)
-        return (reached + special.gammainc(count + 1, mean)) / (2 * tail) - 1
-
-    def below(mean: Array, count: Array) -> Array:
-        short = np.where(count > 0, special.gammaincc(count, mean), 0.0)
-        return 1 - (short + special.gammaincc(count + 1, mean)) / (2 * tail)
-
-    ends = _poisson_exact(count, tail)
-    return roots(above, *ends, count, tolerance=1e-300), roots(below, *ends, count)
-
-
-_POISSON = {"score": _poisson_score, "exact": _poisson_exact, "mid_p": _poisson_mid_p}
-
-
-@quiet
-def confint_poisson(
-    count: Any,
-    exposure: Any,
-    method: str | None = None,
-    alpha: float = 0.05,
-    alternative: str = "two-sided",
-) -> tuple[Any, Any]:
-    """The interval for a Poisson rate.
-
-    Parameters
-    ----------
-    count, exposure : array_like
-        Events, and the time or population in which they occurred.
-    method : str
-        ``"score"`` (the default), ``"exact"``, ``"mid_p"``, or a method of statsmodels' function
-        of this name.
-    alpha, alternative
-        As in `proportion_confint`.
-
-    Returns
-    -------
-    low, high : float, ndarray or Series
-
-    Examples
-    --------
-    >>> import pseudoscore as ps
-    >>> low, high = ps.confint_poisson(5, 2.0, method="mid_p")
-    >>> round(low, 3), round(high, 3)
-    (0.916, 5.541)
-    """
-    level, method = Level.of(alpha, alternative), method or "score"
-    form, (count, exposure) = flatten(count=count, exposure=exposure)
-    if not exposure.all():
-        raise ValueError("exposure has a 0, for which there is no rate. Leave it out.")
-    if method == "mid_p":
-        check_whole(method, count)
-    if method in _POISSON:
-        low, high = np.array(_POISSON[method](count, level.tail)) / exposure
-    else:
-        from statsmodels.stats import rates
-
-        theirs = partial(rates.confint_poisson, method=method, alpha=2 * level.tail)
-        low, high = pass_on(theirs, method, _POISSON, count, exposure)
-    return form.limits(low, high, level, (0.0, np.inf))

@@ -1,18 +1,17 @@
 """The difference of two proportions in matched pairs."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from ..data.frames import as_floats
 from ..exceptions import listing
-from ..numerics.linalg import Array, quiet
+from ..numerics.linalg import ROUNDING, TINY, Array, quiet
 from ..numerics.roots import roots
 from .arguments import Form, Level, flatten
-
-_METHODS = "score", "agresti_min", "wald"
+from .method import CountMethod
 
 
 def _tango(gains: Array, losses: Array, pairs: Array, z: float) -> Array:
@@ -25,15 +24,34 @@ def _tango(gains: Array, losses: Array, pairs: Array, z: float) -> Array:
         chance = np.where(linear > 0, 2 * product / (root + linear), (root - linear) / (4 * pairs))
         variance = pairs * (2 * chance + size * (1 - size))
         return np.arcsinh(z) - np.arcsinh(
-            (gains - losses - pairs * effect) / np.sqrt(variance + 1e-300)
+            (gains - losses - pairs * effect) / np.sqrt(variance + TINY)
         )
 
-    return roots(excess, -1.0, (gains - losses) / pairs, gains, losses, pairs, tolerance=1e-17)
+    return roots(
+        excess, -1.0, (gains - losses) / pairs, gains, losses, pairs, tolerance=ROUNDING / 100
+    )
 
 
 def _wald(gains: Array, losses: Array, pairs: Array, z: float) -> Array:
     spread = np.sqrt(np.maximum(gains + losses - (gains - losses) ** 2 / pairs, 0.0))
     return (gains - losses - z * spread) / pairs
+
+
+def _mirrored(lower: Callable[..., Array], added: float = 0.0) -> CountMethod:
+    """The upper limit is minus the lower one of the transposed table."""
+
+    def limits(level: Level, cells: Array) -> tuple[Array, Array]:
+        (_, gains, losses, _), pairs = cells.T + added, cells.sum(1) + 4 * added
+        return lower(gains, losses, pairs, level.z), -lower(losses, gains, pairs, level.z)
+
+    return CountMethod(limits)
+
+
+_METHODS = {
+    "score": _mirrored(_tango),
+    "agresti_min": _mirrored(_wald, 0.5),
+    "wald": _mirrored(_wald),
+}
 
 
 def _aligned(table: pd.DataFrame) -> pd.DataFrame:
@@ -85,8 +103,5 @@ def confint_proportions_paired(
     cells = flatten(table=counts)[1][0].reshape(-1, 4)
     if not cells.any(1).all():
         raise ValueError("A table has no pairs in it, so it has no proportions. Leave it out.")
-    cells = cells + 0.5 * (method == "agresti_min")
-    lower, z = _tango if method == "score" else _wald, -ndtri(level.tail)
-    gains, losses, pairs = cells[:, 1], cells[:, 2], cells.sum(1)
-    low, high = lower(gains, losses, pairs, z), -lower(losses, gains, pairs, z)
+    low, high = _METHODS[method].limits(level, cells)
     return Form(counts.shape[:-2], axes).limits(low, high, level, (-1.0, 1.0))

@@ -4,9 +4,14 @@ import numpy as np
 from scipy import special
 from scipy.integrate import tanhsinh
 
-from ..numerics.linalg import Array
+from ..numerics.linalg import ROUNDING, Array
 from ..numerics.roots import roots
 from .scales import Arms, Difference, Scale
+
+_ACCURACY = 1e-10  # of a tail probability, relative to itself
+_LEVELS = 4, 8  # of the tanh-sinh rule: below the first it can miss a narrow peak altogether
+_OFFSET = 1e-8  # keeps the log of an integral of 0 finite
+_BLOCK = 256  # tables to integrate at once
 
 
 def _quantile(a: Array, b: Array, tail: float) -> tuple[Array, Array]:
@@ -30,7 +35,9 @@ def lower_quantile(scale: Scale, arms: Arms, tail: float) -> Array:
     # Integrate over the arm that is known better, across which the other's tail changes slowly.
     sign = np.where(spread(*second) <= spread(*first), 1.0, -1.0)
     (a, b), (c, d) = np.where(sign > 0, second, first), np.where(sign > 0, first, second)
-    start, stop = (np.log(np.divide(*_quantile(*pair, 1e-11 * tail))) for pair in ((a, b), (b, a)))
+    start, stop = (
+        np.log(np.divide(*_quantile(*pair, _ACCURACY / 10 * tail))) for pair in ((a, b), (b, a))
+    )
 
     def integrand(
         logit: Array, effect: Array, sign: Array, a: Array, b: Array, c: Array, d: Array
@@ -59,17 +66,19 @@ def lower_quantile(scale: Scale, arms: Arms, tail: float) -> Array:
             np.array([start, kink]),
             np.array([kink, stop]),
             args=(effect, sign, *shapes),
-            minlevel=4,
-            maxlevel=8,
-            atol=1e-10,
-            rtol=1e-10,
+            minlevel=_LEVELS[0],
+            maxlevel=_LEVELS[1],
+            atol=_ACCURACY,
+            rtol=_ACCURACY,
         )
-        return np.log(np.nan_to_num(pieces.integral).sum(0) + 1e-8) - 1e-8
+        return np.log(np.nan_to_num(pieces.integral).sum(0) + _OFFSET) - _OFFSET
 
     low, high, result = bound(tail / 2), bound(np.sqrt(tail)), np.empty(len(arms))
-    for part in np.array_split(np.arange(len(arms)), len(arms) // 256 + 1):
+    for part in np.array_split(np.arange(len(arms)), len(arms) // _BLOCK + 1):
         arguments = (x[part] for x in (low, high, start, -stop, sign, a, b, c, d))
         result[part] = roots(
-            excess, *arguments, tolerance=1e-14 if isinstance(scale, Difference) else 1e-10
+            excess,
+            *arguments,
+            tolerance=10 * ROUNDING if isinstance(scale, Difference) else _ACCURACY,
         )
     return result

@@ -5,12 +5,17 @@ the logs of the two ratios.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import expit
 
-from ..numerics.linalg import Array, Batch
+from ..numerics.linalg import ROUNDING, TINY, Array, Batch
+from .arguments import Level
+
+_POLISH = 1e-7  # a longer Newton step is not mending rounding error, but leaving a double root
 
 
 @dataclass(frozen=True)
@@ -32,7 +37,7 @@ class Arms(Batch):
     def inflation(self) -> Array:
         """Miettinen and Nurminen's factor for the variance."""
         total = self.nobs1 + self.nobs2
-        return total / np.maximum(total - 1, 1e-300)
+        return total / np.maximum(total - 1, TINY)
 
 
 # Each arm's probabilities of success and of failure, kept apart so that both keep their digits.
@@ -119,12 +124,12 @@ class Difference(Scale):
         b = ((n1 + 2 * n2) * effect - total - y1 - y2) / (3 * total)
         c = ((n2 * effect - total - 2 * y2) * effect + y1 + y2) / total
         d = y2 * effect * (1 - effect) / total
-        radius = np.sqrt(np.maximum(b * b - c / 3, 1e-300))
+        radius = np.sqrt(np.maximum(b * b - c / 3, TINY))
         cosine = np.clip((b * (b * b - c / 2) + d / 2) / (radius * radius * radius), -1, 1)
         p = 2 * radius * np.cos((np.pi + np.arccos(cosine)) / 3) - b
         # That formula loses digits when the risks are small, and a Newton step restores them.
         step = (((p + 3 * b) * p + c) * p + d) / ((3 * p + 6 * b) * p + c)
-        p = np.where(np.abs(step) < 1e-7, p - step, p)
+        p = np.where(np.abs(step) < _POLISH, p - step, p)
         p = np.clip(p, np.maximum(-effect, 0.0), np.minimum(1 - effect, 1.0))
         return np.clip(p + effect, 0.0, 1.0), p
 
@@ -153,7 +158,7 @@ class Ratio(Scale):
         y1, n1, y2, n2 = arms.parts
         force, left = y1 * expit(position), y1 * expit(-position)
         # With no failures the first risk falls at a constant multiplier; a trace spreads that out.
-        failures = np.maximum(n1 - y1, 1e-14)
+        failures = np.maximum(n1 - y1, 10 * ROUNDING)
         return (
             left / (left + failures),
             failures / (left + failures),
@@ -236,3 +241,10 @@ def scale_of(compare: str) -> Scale:
     if compare not in kinds:
         raise ValueError(f"compare must be 'diff', 'ratio' or 'odds-ratio', not {compare!r}.")
     return kinds[compare]
+
+
+def both_limits(scale: Scale, lower: Callable[[Arms], Array], arms: Arms, level: Level) -> Any:
+    """From a method's lower limit; the upper one comes from swapping the arms."""
+    wanted = [part for part, side in ((arms, level.lower), (arms.swapped, level.upper)) if side]
+    effects = lower(Arms.join(wanted)).reshape(len(wanted), -1)
+    return scale.shown(effects[0]), scale.shown(-effects[-1])

@@ -4,18 +4,27 @@ The p-value is the largest probability, over the nuisance risk, of the tables at
 as the observed one. It jumps whenever a table enters or leaves that set, so the accepted effects
 have gaps. The search marches in from far outside. A step is passed only if the tables that are
 extreme anywhere in it are together still improbable; otherwise it is halved, down to the first
-accepted effect.
+accepted effect. Sources: Chan and Zhang (1999); Agresti and Min (2001).
 """
 
 import numpy as np
 from scipy import special
 
-from ..numerics.linalg import Array, dot
+from ..numerics.linalg import LEAST_LOG, ROUNDING, TINY, Array, dot
 from .asymptotic import inverted
 from .scales import Arms, Difference, OddsRatio, Scale
 
-MAX_TABLES = 100_000
-_PEAKS = 3
+MAX_TABLES = 100_000  # which take a few seconds
+_NUMBERS = 300_000  # to work on at once, which then stay in the cache
+_TIED = 1e-10, 1e-12  # relative and absolute rounding error in a statistic
+# Between points of the grid a probability can be a quarter higher, so from this share of the level
+# the highest few peaks are refined, this many times, on a grid this many times finer each time.
+_CLOSE, _PEAKS, _REFINEMENTS, _FINER = 0.8, 3, 3, 6
+# Steps are in units of about a quarter of a standard error. One this short hides no table that
+# comes and goes; after a failure this short the limit is bracketed; and this is the limit's
+# accuracy.
+_STRAIGHT, _BRACKETED, _TOLERANCE = 1e-2, 1 / 8, 2e-8
+_FAR = 0.2  # of the level: below this share a long step is worth trying
 
 
 def lower_limit(scale: Scale, arms: Arms, level: float, two_sided: bool) -> Array:
@@ -31,7 +40,7 @@ def lower_limit(scale: Scale, arms: Arms, level: float, two_sided: bool) -> Arra
         members = np.flatnonzero(live & (sizes == (first, second)).all(1))
         space = SampleSpace(scale, first, second, two_sided)
         for part in np.array_split(
-            members, min(len(members), len(members) * space.work // 300_000 + 1)
+            members, min(len(members), len(members) * space.work // _NUMBERS + 1)
         ):
             result[part] = _march(space, arms.take(part), level)
     return result
@@ -52,10 +61,10 @@ class SampleSpace:
     def margins(self, observed: Arms, effect: Array) -> Array:
         """How much more extreme each table (batch, first, second) is than the observed one."""
         score, variance = self.scale.score(self.tables, effect[:, None, None])
-        z = np.where(np.abs(score) > 1e-300, score / np.sqrt(variance + 1e-300), 0.0)
+        z = np.where(np.abs(score) > TINY, score / np.sqrt(variance + TINY), 0.0)
         z = np.abs(z) if self.two_sided else z
         seen = z[np.arange(len(z)), observed.count1.astype(int), observed.count2.astype(int)]
-        return z - (seen - 1e-10 * np.abs(seen) - 1e-12)[:, None, None]
+        return z - (seen - _TIED[0] * np.abs(seen) - _TIED[1])[:, None, None]
 
     def _risks(self, effect: Array, angle: Array, lead: int) -> list[tuple[Array, Array]]:
         """Both arms' risks and their complements, as one of them runs over its range."""
@@ -72,8 +81,8 @@ class SampleSpace:
         for (p, q), y, ways in zip(
             self._risks(effect[:, None], angle, lead), self.counts, self.log_ways, strict=True
         ):
-            logs = np.log(np.stack([p, q], axis=-1) + 1e-300) @ np.array([y, y[::-1]]) + ways
-            pmfs.append(np.exp(np.maximum(logs, -300.0)))
+            logs = np.log(np.stack([p, q], axis=-1) + TINY) @ np.array([y, y[::-1]]) + ways
+            pmfs.append(np.exp(np.maximum(logs, LEAST_LOG / 2)))
         return dot(pmfs[0] @ region, pmfs[1])
 
     def exceeds(self, region: Array, effect: Array, level: float) -> tuple[Array, Array]:
@@ -83,24 +92,24 @@ class SampleSpace:
         for lead in range(1 + isinstance(self.scale, OddsRatio)):
             grid = self._chance(region, effect, self.angles, lead)
             best = np.maximum(best, grid.max(1))
-            if (close := (best <= level) & (grid.max(1) > 0.8 * level)).any():
+            if (close := (best <= level) & (grid.max(1) > _CLOSE * level)).any():
                 best[close] = np.maximum(
                     best[close], self._peak(region[close], effect[close], grid[close], lead)
                 )
         return best > level, best
 
     def _peak(self, region: Array, effect: Array, grid: Array, lead: int) -> Array:
-        """Climb the grid's highest local maxima by parabolas; the function is even at both ends."""
+        """Refine the grid's highest peaks by parabolas; the function is even at both ends."""
         padded = np.c_[grid[:, 1], grid, grid[:, -2]]
         summit = (grid >= padded[:, :-2]) & (grid >= padded[:, 2:])
         index = np.argsort(-grid * summit, axis=1)[:, :_PEAKS]
         values = np.stack([np.take_along_axis(padded, index + k, 1) for k in range(3)], axis=-1)
         centre, spacing, best = self.angles[index], self.angles[1], grid.max(1)
-        for _ in range(3):
+        for _ in range(_REFINEMENTS):
             left, middle, right = np.moveaxis(values, -1, 0)
-            bend = np.maximum(2 * middle - left - right, 1e-300)
+            bend = np.maximum(2 * middle - left - right, TINY)
             centre = centre + spacing * np.clip((right - left) / (2 * bend), -1, 1)
-            spacing = spacing / 6
+            spacing = spacing / _FINER
             angles = (centre[..., None] + spacing * np.arange(-1, 2)).reshape(len(grid), -1)
             values = self._chance(region, effect, angles, lead).reshape(values.shape)
             best = np.maximum(best, values.max((1, 2)))
@@ -112,7 +121,7 @@ def _march(space: SampleSpace, arms: Arms, level: float) -> Array:
     # The statistic's square has a mean near 1, so by Markov's inequality the start is rejected.
     start, near, nearer = (inverted(scale, arms, critical) for critical in (8 / level, 4.0, 1.0))
     if difference:  # march on a scale that has no end
-        start, near, nearer = np.arctanh(np.clip([start, near, nearer], 1e-15 - 1, 1 - 1e-15))
+        start, near, nearer = np.arctanh(np.clip([start, near, nearer], ROUNDING - 1, 1 - ROUNDING))
     effect_at = np.tanh if difference else np.asarray
     unit, longest = (nearer - near) / 4, (nearer - start) / 8
     position, step, behind = start, longest.copy(), space.margins(arms, effect_at(start))
@@ -121,7 +130,7 @@ def _march(space: SampleSpace, arms: Arms, level: float) -> Array:
         ahead = position[going] + step[going]
         further = space.margins(arms.take(going), effect_at(ahead))
         most = np.maximum(further, behind[going])
-        if (long := step[going] > unit[going] / 100).any():
+        if (long := step[going] > _STRAIGHT * unit[going]).any():
             # A table can come and go within the step, by no more than the margin bends over it.
             some = going[long]
             middle = space.margins(arms.take(some), effect_at(position[some] + step[some] / 2))
@@ -135,15 +144,17 @@ def _march(space: SampleSpace, arms: Arms, level: float) -> Array:
             accepted[doubt] = space.exceeds(union[doubt], effect, level)[0]
         passed = going[~accepted]
         position[passed], behind[passed] = ahead[~accepted], further[~accepted]
-        cap = np.where(chance < level / 5, longest[going], unit[going])
+        cap = np.where(chance < _FAR * level, longest[going], unit[going])
         # After a step that failed, the next pass leaves a known bracket, which is halved again.
         step[going] = np.where(
             accepted, step[going] / 2, np.minimum(step[going] * growth[going], cap)
         )
         growth[going] = np.where(
             accepted,
-            np.where(step[going] < unit[going] / 8, 0.5, 1.0),
+            np.where(step[going] < _BRACKETED * unit[going], 0.5, 1.0),
             np.minimum(2 * growth[going], 2),
         )
-        going = going[~(accepted & (step[going] < 2e-8 * unit[going])) & (position[going] < 700)]
+        going = going[
+            ~(accepted & (step[going] < _TOLERANCE * unit[going])) & (position[going] < -LEAST_LOG)
+        ]
     return effect_at(position)

@@ -38,3 +38,7 @@ def cumulative_basis(cuts: int, mean: Array, transform: Array, extra: int = 0) -
     slopes = slice(cuts, cuts + len(mean))
     basis[slopes, slopes], basis[:cuts, slopes] = transform, -mean @ transform
     return basis
+
+
+def centred(design: Array) -> Array:
+    return (design - design.mean(0)) * (np.ptp(design, axis=0) > 0)

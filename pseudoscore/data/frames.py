@@ -1,6 +1,7 @@
 """Columns and frames from pandas, Polars, NumPy or plain Python, as pandas objects."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,8 @@ import pandas as pd
 
 from ..exceptions import listing
 from ..numerics.linalg import Array
+
+_FEW_LABELS = 100  # whose index is worth keeping from call to call
 
 
 def is_polars(data: Any) -> bool:
@@ -49,18 +52,23 @@ def column_of(data: pd.DataFrame, label: Any) -> pd.Series:
     return column
 
 
+def named_column(value: Any, name: str, data: pd.DataFrame | None) -> Any:
+    """The column that an argument names, or else the argument itself."""
+    if not isinstance(value, str):
+        return value
+    if data is None:
+        raise ValueError(f"{name}={value!r} names a column, but there is no frame: pass values.")
+    if value not in data.columns:
+        raise ValueError(f"{name}={value!r} is not a column. They are {listing(data.columns)}.")
+    return column_of(data, value)
+
+
 def lookup(
     value: Any, name: str, data: pd.DataFrame | None, rows: int, index: pd.Index | None = None
 ) -> pd.Series:
     """An argument that is a column's name, or has one value for each row."""
     if isinstance(value, str):
-        if data is None:
-            raise ValueError(
-                f"{name}={value!r} names a column, but there is no frame: pass values."
-            )
-        if value not in data.columns:
-            raise ValueError(f"{name}={value!r} is not a column. They are {listing(data.columns)}.")
-        return column_of(data, value)
+        return named_column(value, name, data)
     column = as_series(value, name)
     if len(column) != rows:
         raise ValueError(f"{name} has {len(column)} values for {rows} rows. Give one for each row.")
@@ -107,3 +115,15 @@ def by_category(index: pd.Index, categories: list[Any], name: str) -> pd.MultiIn
     outer = index.repeat(len(categories))
     levels = [outer.get_level_values(i) for i in range(outer.nlevels)]
     return pd.MultiIndex.from_arrays([*levels, categories * len(index)], names=[*index.names, name])
+
+
+def as_index(labels: list[Any]) -> pd.Index:
+    if len(labels) < _FEW_LABELS and all(type(label) is str for label in labels):
+        return _named(*labels).copy()
+    return pd.Index(labels, tupleize_cols=all(isinstance(label, tuple) for label in labels))
+
+
+@lru_cache(maxsize=16)
+def _named(*names: str) -> pd.Index:
+    """pandas takes as long to infer that these are strings as a small refit takes."""
+    return pd.Index(names)

@@ -5,22 +5,24 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..numerics.linalg import Array
+from ..numerics.linalg import TINY, Array
 
 
 @dataclass(frozen=True)
 class Grouping:
     """Independent clusters, sampled within strata.
 
-    A problem's data are in observations, such as rows or cells. `gather` (clusters, observations) holds each
-    cluster's share of each observation, and a cluster stands for `copies` identical ones.
+    A problem's data are in observations, such as rows or cells. `gather` (clusters, observations)
+    holds each cluster's share of each observation, and a cluster stands for `copies` identical
+    ones.
     """
 
     gather: sparse.csr_array
     copies: Array  # (datasets, clusters), or one row that all datasets share
     stratum: Array
     unsampled: Array | None = None  # in a survey, the share of each stratum that was not sampled
-    # Where datasets were drawn from a sample, their weights over its: of clusters, and of observations.
+    # Where datasets were drawn from a sample, their weights over its: of clusters, and of
+    # observations.
     scales: tuple[Array, Array] | None = None
 
     def observation_multipliers(self, copies: Array) -> Array:
@@ -29,7 +31,7 @@ class Grouping:
     def redrawn(self, copies: Array) -> "Grouping":
         """For data sets that were drawn with replacement, and have these copies of each cluster."""
         unsampled = None if self.unsampled is None else np.ones(len(self.unsampled))
-        scales = copies / self.copies, np.maximum(self.observation_multipliers(copies), 1e-300)
+        scales = copies / self.copies, np.maximum(self.observation_multipliers(copies), TINY)
         return Grouping(self.gather, copies, self.stratum, unsampled, scales)
 
     @property
@@ -50,6 +52,6 @@ class Grouping:
             average = sparse.csr_array((1 / sizes[self.stratum], (self.stratum, np.arange(count))))
             means = (average @ totals.reshape(-1, count).T).T[:, self.stratum].reshape(shape)
             unsampled = 1.0 if self.unsampled is None else self.unsampled
-            factors = unsampled * sizes / np.maximum(sizes - 1, 1e-300)
+            factors = unsampled * sizes / np.maximum(sizes - 1, TINY)
             totals = (totals - copies * means) * np.sqrt(factors[self.stratum])
         return totals / np.sqrt(np.where(copies > 0, copies, 1.0))

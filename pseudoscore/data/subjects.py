@@ -9,8 +9,10 @@ from scipy import sparse
 
 from ..exceptions import listing
 from ..numerics.linalg import Array
-from .frames import as_floats, as_frame, as_series, column_of, is_polars
+from .frames import as_floats, as_frame, as_series, is_polars, named_column
 from .grouping import Grouping
+
+ADDED = " (added)"  # ends the names of the parameters of `exog_extra`
 
 
 @dataclass(frozen=True)
@@ -21,20 +23,6 @@ class Source:
     used: Array
     index: pd.Index | None = None
     frame: pd.DataFrame | None = None
-
-    def column(self, value: Any, name: str) -> Any:
-        """A named column, or the value itself."""
-        if not isinstance(value, str):
-            return value
-        if self.frame is None:
-            raise ValueError(
-                f"{name}={value!r} names a column, but the fit has no frame: pass values."
-            )
-        if value not in self.frame.columns:
-            raise ValueError(
-                f"{name}={value!r} is not a column. They are {listing(self.frame.columns)}."
-            )
-        return column_of(self.frame, value)
 
     def positions(self, values: Any, name: str) -> tuple[Array, Array]:
         """Where the fitted rows are among these values, and which values are of dropped rows.
@@ -77,7 +65,7 @@ class Source:
 
     def fitted(self, value: Any, name: str) -> Any:
         """The value for each fitted row."""
-        values = self.column(value, name)
+        values = named_column(value, name, self.frame)
         if not isinstance(values, pd.Series | pd.DataFrame):
             if is_polars(values):
                 values = as_frame(values) if hasattr(values, "columns") else as_series(values, name)

@@ -1,4 +1,4 @@
-"""Survey designs: weights, strata and primary sampling units."""
+"""Survey designs: weights, strata and primary sampling subjects."""
 
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..exceptions import listing
-from ..numerics.linalg import Array
-from .frames import as_floats, as_frame, as_series
+from ..numerics.linalg import TINY, Array
+from .frames import as_floats, as_frame, as_series, named_column
 from .grouping import Grouping
 from .subjects import Source, Subjects
 
@@ -27,7 +27,7 @@ class SurveyDesign:
     weights : optional
         Sampling weights, on any scale. The model is refitted with them.
     strata, psu : optional
-        Labels of the strata, and of the primary sampling units within them. Without `psu`, each
+        Labels of the strata, and of the primary sampling subjects within them. Without `psu`, each
         subject is one.
     fpc : optional
         The number of PSUs in the stratum's population, or the fraction that was sampled.
@@ -60,10 +60,12 @@ class SurveyDesign:
     df: float | None = None
 
 
-def design_table(design: SurveyDesign, source: Source) -> pd.DataFrame:
+def _table(design: SurveyDesign, source: Source) -> pd.DataFrame:
     """The design's columns: the fitted rows in their order, then any that the model never saw."""
-    names = source if design.data is None else replace(source, frame=as_frame(design.data))
-    given = {n: names.column(v, n) for n in _COLUMNS if (v := getattr(design, n)) is not None}
+    frame = source.frame if design.data is None else as_frame(design.data)
+    given = {
+        n: named_column(v, n, frame) for n in _COLUMNS if (v := getattr(design, n)) is not None
+    }
     fpc = given.pop("fpc") if isinstance(given.get("fpc"), Real) else None
     columns: dict[str, Any] = {}
     unseen: pd.Index | None = None
@@ -88,16 +90,16 @@ def design_table(design: SurveyDesign, source: Source) -> pd.DataFrame:
     return table if fpc is None else table.assign(fpc=fpc)
 
 
-def design_weights(table: pd.DataFrame, units: Subjects) -> tuple[Array, bool]:
+def _weights(table: pd.DataFrame, subjects: Subjects) -> tuple[Array, bool]:
     """What to multiply each fitted row by, and whether the fit has the design's weights already."""
-    assert units.owner is not None
+    assert subjects.owner is not None
     weights = as_floats(table.get("weights", np.ones(len(table))), "weights")
     if not (valid := np.isfinite(weights) & (weights >= 0)).all():
         raise ValueError(
             f"The design has {(~valid).sum()} negative or infinite weight(s). Correct them."
         )
-    weights = weights[: len(units.owner)]
-    own = units.weights if units.weights is not None and np.ptp(units.weights) else None
+    weights = weights[: len(subjects.owner)]
+    own = subjects.weights if subjects.weights is not None and np.ptp(subjects.weights) else None
     if applied := own is not None and np.allclose(
         weights * own.sum(), own * weights.sum(), 1e-9, 0
     ):
@@ -106,7 +108,7 @@ def design_weights(table: pd.DataFrame, units: Subjects) -> tuple[Array, bool]:
         if not table["domain"].isin([True, False]).all():
             raise ValueError("The design's domain must be True or False in every row.")
         weights = weights * table["domain"].to_numpy(float)[: len(weights)]
-    if not weights[units.owner >= 0].any():
+    if not weights[subjects.owner >= 0].any():
         raise ValueError("Every fitted row has a weight of 0 or is outside the domain. Check them.")
     return weights, applied
 
@@ -116,7 +118,7 @@ def _unsampled(table: pd.DataFrame, stratum: Array, sizes: Array) -> Array:
         return np.ones(len(sizes))
     values, each = as_floats(table["fpc"], "fpc"), np.zeros(len(sizes))
     each[stratum] = values
-    fractions = each if (each <= 1).all() else sizes / np.maximum(each, 1e-300)
+    fractions = each if (each <= 1).all() else sizes / np.maximum(each, TINY)
     if (each[stratum] != values).any() or not ((fractions >= 0) & (fractions <= 1)).all():
         raise ValueError(
             "fpc must be constant in each stratum, and be either its number of PSUs in the "
@@ -125,24 +127,25 @@ def _unsampled(table: pd.DataFrame, stratum: Array, sizes: Array) -> Array:
     return 1 - fractions
 
 
-def design_grouping(
-    table: pd.DataFrame, units: Subjects, weighted: Array
-) -> tuple[Grouping, float]:
+def _grouping(table: pd.DataFrame, subjects: Subjects, weighted: Array) -> tuple[Grouping, float]:
     """The PSUs, and the design's degrees of freedom."""
-    assert units.owner is not None
-    fitted = len(units.owner)
+    assert subjects.owner is not None
+    fitted = len(subjects.owner)
     stratum, labels = pd.factorize(table.get("strata", np.zeros(len(table), int)))
     if "psu" in table:
         psu = pd.factorize(table["psu"])[0]
-    elif len(table) > fitted and (units.owner >= 0).sum() > len(units.observation):
+    elif len(table) > fitted and (subjects.owner >= 0).sum() > len(subjects.observation):
         raise ValueError("The rows outside the fit belong to unknown subjects. Pass psu= as well.")
     else:
         psu = len(table) + np.arange(len(table))
-        psu[:fitted] = np.where(units.owner >= 0, units.owner, psu[:fitted])
+        psu[:fitted] = np.where(subjects.owner >= 0, subjects.owner, psu[:fitted])
     cluster, keys = pd.factorize(psu * len(labels) + stratum)
-    own, copies = units.of_rows(cluster[:fitted], "The design's strata or psu"), np.ones(len(keys))
+    own, copies = (
+        subjects.of_rows(cluster[:fitted], "The design's strata or psu"),
+        np.ones(len(keys)),
+    )
     if "psu" not in table:
-        copies[own] = units.frequency
+        copies[own] = subjects.frequency
     sizes = np.bincount(keys % len(labels), copies)
     unsampled = _unsampled(table, stratum, sizes)
     if (lonely := (sizes < 2) & (unsampled > 0)).any():
@@ -153,4 +156,25 @@ def design_grouping(
         )
     inside = np.unique(own[weighted])
     df = copies[inside].sum() - len(np.unique(keys[inside] % len(labels)))
-    return Grouping(units.gather(own, len(keys)), copies[None], keys % len(labels), unsampled), df
+    return Grouping(
+        subjects.gather(own, len(keys)), copies[None], keys % len(labels), unsampled
+    ), df
+
+
+def read_design(design: SurveyDesign, subjects: Subjects) -> tuple[Array, Grouping, float]:
+    """What to multiply each observation by; the PSUs; and the degrees of freedom."""
+    assert subjects.source is not None
+    table = _table(design, subjects.source)
+    row_weights, applied = _weights(table, subjects)
+    weights = subjects.of_rows(row_weights, "The design's weights")
+    frequency = np.ones(len(weights)) if applied else subjects.frequency
+    weights = weights * (frequency @ (weights > 0) / (subjects.frequency @ weights))
+    totals = np.bincount(subjects.observation, subjects.share * weights, subjects.observations)
+    share = subjects.share * weights / np.where(totals > 0, totals, 1.0)[subjects.observation]
+    grouping, df = _grouping(
+        table, replace(subjects, share=share, frequency=frequency), weights > 0
+    )
+    df = df if design.df is None else design.df
+    if not isinstance(df, Real) or not df > 0:
+        raise ValueError(f"The design has {df} degrees of freedom. It needs more PSUs than strata.")
+    return totals, grouping, float(df)

@@ -7,6 +7,8 @@ from scipy.optimize import linprog
 
 from ..numerics.linalg import Array, norm
 
+_ON_EDGE = 1e-9  # in unit steps: the accuracy of the linear programmes
+
 _UNBOUNDED = 3  # linprog's status
 
 
@@ -30,20 +32,20 @@ class Domain:
     def _supremum(self, contrast: Array) -> float:
         length = float(norm(contrast))
         weights, _, rank, _ = np.linalg.lstsq(self.matrix.T, -contrast / length, rcond=None)
-        if norm(weights @ self.matrix + contrast / length) > 1e-9:
+        if norm(weights @ self.matrix + contrast / length) > _ON_EDGE:
             return np.inf
         if rank == len(self.floor):  # a cone: the dual solution is unique, so needs no search
-            return np.inf if weights.min() < -1e-9 else float(-weights @ self.floor * length)
+            return np.inf if weights.min() < -_ON_EDGE else float(-weights @ self.floor * length)
         best = linprog(-contrast / length, -self.matrix, -self.floor, bounds=(None, None))
         return np.inf if best.status == _UNBOUNDED or best.fun is None else -best.fun * length
 
     def just_inside(self, matrices: Array, values: Array) -> Array:
         """The values of some restrictions, moved slightly if on the edge, and NaN if outside."""
         slack = self.slack_of(matrices, values)[:, None]
-        if (slack < 1e-9).any():
+        if (slack < _ON_EDGE).any():
             inwards = matrices @ self.interior_point() - values
-            values = np.where(slack < 1e-9, values + 1e-8 * inwards, values)
-        return np.where(slack > -1e-9, values, np.nan)
+            values = np.where(slack < _ON_EDGE, values + 10 * _ON_EDGE * inwards, values)
+        return np.where(slack > -_ON_EDGE, values, np.nan)
 
     def slack_of(self, matrices: Array, values: Array) -> Array:
         """How far inside the domain a point with matrix @ params = value can be, up to 1."""

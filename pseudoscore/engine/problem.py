@@ -1,21 +1,44 @@
 """What the engine asks of a model: to be refitted under a linear restriction.
 
-A problem holds one or more data sets ("datasets") for the same model. It works in coordinates
-where a unit step in any direction moves the linear predictors by about one, so that step
-lengths and tolerances mean the same thing for every model and every choice of units.
+A problem holds one or more data sets for the same model. It works in coordinates where a unit
+step in any direction moves the linear predictors by about one, so that step lengths and
+tolerances mean the same thing for every model and every choice of units.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from enum import IntEnum
 from functools import cached_property
-from typing import Generic, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 
 from ..numerics.factors import orthogonalise
 from ..numerics.linalg import Array, Batch, matvec, norm, quiet, transpose, vecmat
 from .domain import Domain
+
+# A standard error this many unit steps long means that the likelihood is flat in that direction.
+FLAT = 300.0
+# Log-likelihoods this close are the same maximum: it is above the solvers' error, and moves a
+# limit by less than its stated accuracy.
+TIE = 1e-7
+# A trial this many step lengths past a fitted value is as near as a limit needs to be known.
+NEGLIGIBLE_GAP = 1e-7
+
+
+class Status(IntEnum):
+    """How the search for a limit ended."""
+
+    FOUND = 0
+    INFINITE = 1
+    AT_A_BOUND = 2
+    FAILED = 3
+    SEARCHING = 4
+
+    @property
+    def label(self) -> str:
+        return self.name.lower().replace("_", " ")
 
 
 @dataclass(frozen=True)
@@ -43,7 +66,7 @@ class Restriction(Batch):
     def at(self, value: Array) -> "Restriction":
         return Restriction(self.matrix, value, self.free, self.right_inverse)
 
-    def shortfall(self, params: Array) -> Array:
+    def correction(self, params: Array) -> Array:
         """The shortest move that makes the parameters satisfy the restriction."""
         return matvec(self.right_inverse, self.value - matvec(self.matrix, params))
 
@@ -58,86 +81,52 @@ class Fit(Batch):
     converged: Array
     error: Array
 
-
-@dataclass(frozen=True)
-class FittedValues:
-    """A block (batch, cells) of the expected counts under the full fit and a restricted one."""
-
-    full: Array
-    restricted: Array
+    def keep_better(self, index: Array, rivals: Self) -> None:
+        """Replace some fits, in place, by rivals that converged to a higher maximum."""
+        kept = self.converged[index] & ~(rivals.loglike > self.loglike[index] + TIE)
+        better = np.flatnonzero(rivals.converged & ~kept)
+        better = better[np.argsort(rivals.loglike[better])]  # of several rivals, the last one stays
+        self.put(index[better], rivals.take(better))
 
 
 F = TypeVar("F", bound=Fit)
 
-# A standard error this many unit steps long means that the likelihood is flat in that direction.
-FLAT = 300.0
-
 
 class Problem(ABC, Generic[F]):
-    """A model and its data, ready to be refitted."""
+    """A likelihood with its data, and the means to maximise it."""
 
+    likelihood: Any  # whose capabilities decide which methods there are
     size: int
-    datasets: int = 1
-    domain: Domain = Domain()
-    ceiling: float = np.inf  # which the score statistic can never pass
-    # Whether a restricted fit can fail to exist. A value that has none cannot be rejected.
-    folds: bool = False
-    sensitivity: float = 0.1  # how far a limit can move for each unit of a fit's `error`
-    nearly_quadratic: bool = False  # whether a first step's `error` bounds that as well
-    stays_in_model: bool = True  # whether every step does, or only a converged fit
-    batch_size: int = 4096  # how many fits to hold at once
+    datasets: int
+    domain: Domain
+    batch_size: int  # how many fits to hold at once
 
     @abstractmethod
     def maximise(self) -> F:
-        """The unrestricted fit to every dataset."""
-
-    @abstractmethod
-    def covariance_factor(self, fit: F) -> Array:
-        """Square matrices L such that L L' is the estimates' covariance at this fit."""
+        """The unrestricted fit to every data set."""
 
     @abstractmethod
     def refit(self, restriction: Restriction, start: F) -> F:
         """Maximise under the restriction, with every safeguard."""
 
     @abstractmethod
-    def advance(self, restriction: Restriction, start: F) -> F:
-        """Take one unguarded step towards the restricted maximum."""
-
-    def lean(self, restriction: Restriction, start: F) -> F:
-        """From the full fit, a guess at the restricted one, if it costs far less than a step."""
-        return start
+    def with_likelihood(self, likelihood: Any) -> "Problem":
+        """The same problem for nearby data."""
 
     @abstractmethod
-    def scoring_step(self, fit: F, matrix: Array) -> tuple[Array, Array]:
-        """R I^-1 u and its covariance, from the score u and information I at the fit."""
+    def covariance_factor(self) -> Array:
+        """Matrices L such that L L' is the model-based covariance of each data set's estimates."""
 
-    def fitted_cells(self, fit: F) -> Iterator[FittedValues]:
-        """Expected counts under the full fit and this one, over all cells, block by block."""
-        raise NotImplementedError
+    @abstractmethod
+    def efficient_score(self, fit: F, matrix: Array) -> tuple[Array, Array]:
+        """R I^-1 u and its covariance R I^-1 R', from the score and information at the fit."""
 
-    def mean_shifts(self, fit: F) -> Iterator[tuple[Array, Array]]:
-        """The full fit's expected responses less this one's, and their variances under this one."""
-        return ((part.full - part.restricted, part.restricted) for part in self.fitted_cells(fit))
-
+    @abstractmethod
     def influences(self, fit: F, matrix: Array) -> Array:
-        """Each observation's part (batch, rows, observations) of R I^-1 u; a observation is a row, cell or cluster."""
-        raise NotImplementedError
-
-    def reweighted(self, multipliers: Array) -> list["Problem"]:
-        """Problems whose datasets, in turn, have the observations' weights times (datasets, observations)."""
-        raise NotImplementedError
-
-    def design_effect(self, fit: F, matrix: Array) -> Array:
-        """What a statistic that assumes independent subjects must be divided by."""
-        return np.ones(1)
-
-    @property
-    def plain(self) -> "Problem":
-        """The problem without any robust variance."""
-        return self
+        """Each observation's part (batch, rows, observations) of R I^-1 u."""
 
     def best_of_starts(self, restriction: Restriction, fit: F) -> F:
-        """Look for a higher local maximum, in problems that can have several."""
+        """The highest local maximum that other starts reach, where there can be several."""
         return fit
 
     def step_length(self, dataset: Array, contrast: Array) -> Array:
@@ -148,21 +137,17 @@ class Problem(ABC, Generic[F]):
         """Where the likelihood is curved enough for the estimate to be surely finite."""
         return self.standard_error(dataset, contrast) < FLAT * norm(contrast)
 
-    def recession(self, dataset: Array, contrast: Array) -> Array | None:
+    def recedes(self, dataset: Array, contrast: Array) -> Array | None:
         """Whether the maximum is kept as the contrast goes to +inf, if that is known exactly."""
         return None
 
-    def smooth(self, dataset: Array, contrast: Array) -> Array:
-        """Where unguarded steps from the Wald limit are worth a try."""
-        return self.regular(dataset, contrast)
-
-    def indifferent(self, fit: F, value: Array) -> Array:
+    def levelled(self, fit: F, value: Array) -> Array:
         """Whether a restricted fit has run so far off that any larger value would fit as well."""
         return np.zeros(len(fit), bool)
 
-    def on_edge(self, fit: F, contrast: Array) -> Array:
-        """Whether the contrast is at an end of its range that `domain` does not describe."""
-        return np.zeros(len(fit), bool)
+    def unfittable(self, fit: F, contrast: Array, gap: Array) -> Array:
+        """The status of a limit when a value `gap` step lengths past this fit cannot be fitted."""
+        return np.where(gap < NEGLIGIBLE_GAP, Status.FAILED, Status.SEARCHING)
 
     @cached_property
     @quiet
@@ -172,7 +157,12 @@ class Problem(ABC, Generic[F]):
     @cached_property
     @quiet
     def factor(self) -> Array:
-        return self.covariance_factor(self.full)
+        return self.covariance_factor()
+
+    @cached_property
+    def fitted(self) -> Any:
+        """The full fit's fitted values, in the form that its likelihood compares with others."""
+        return self.likelihood.fitted_values(self.full)
 
     def standard_error(self, dataset: Array, contrast: Array) -> Array:
         return norm(vecmat(contrast, self.factor[dataset]))

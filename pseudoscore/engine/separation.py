@@ -3,6 +3,8 @@
 In a regression on categorical or count data they form a cone, A d >= 0 and E d = 0: each row of
 A raises one observation's probability, and each row of E is an observation that any move would
 harm. The rows of A that some direction makes positive are the separated ones.
+
+Sources: Albert and Anderson (1984); Konis (2007) for the linear programme.
 """
 
 from dataclasses import dataclass
@@ -13,55 +15,56 @@ from scipy.optimize import OptimizeResult, linprog, nnls
 
 from ..numerics.linalg import Array, norm
 
-_ZERO = 1e-9
+_ZERO = 1e-9  # relative to a row of unit length: above rounding error, and below real data
+_SOUND_WEIGHTS = 1e5  # larger ones in a sum have cancelled more digits than `_ZERO` allows
+_CLEAR = 1e-6, 1e-12  # a direction must raise c by the first, and lower no row by the second
 
 
 @dataclass(frozen=True)
 class Cone:
     span: Array  # (params, dimension), orthonormal
-    inequalities: Array  # the separated rows, in the span's coordinates
+    rows: Array  # the separated rows, in the span's coordinates
     separated: Array  # which rows of A they are
+    emptied: tuple[Array, Array] | None = None  # the places of the fitted values that go to 0
 
     def moves(self, contrasts: Array) -> Array:
         return norm(contrasts @ self.span) > _ZERO * norm(contrasts)
 
     def raises(self, contrast: Array) -> bool:
-        """By Farkas' lemma, some direction raises c unless -c is a positive sum of the inequalities."""
+        """By Farkas' lemma, some direction raises c unless -c is a positive sum of the rows."""
         if not self.moves(contrast):
             return False
-        if not len(self.inequalities):
+        if not len(self.rows):
             return True
         within = contrast @ self.span
         within /= norm(within)
-        weights = nnls(self.inequalities.T, -within, maxiter=100 * len(contrast) + 1000)[0]
-        gap = within + weights @ self.inequalities
-        # Dependent inequalities can mislead nnls, so take its answer only with a proof: the sum itself,
+        weights = nnls(self.rows.T, -within, maxiter=100 * len(contrast) + 1000)[0]
+        gap = within + weights @ self.rows
+        # Dependent rows can mislead nnls, so take its answer only with a proof: the sum itself,
         # or the gap as a direction that raises c.
-        if (length := norm(gap)) < _ZERO and weights.max() < 1e5:
+        if (length := norm(gap)) < _ZERO and weights.max() < _SOUND_WEIGHTS:
             return False
-        if within @ gap > 1e-6 * length and (self.inequalities @ gap).min() > -1e-12 * length:
+        if within @ gap > _CLEAR[0] * length and (self.rows @ gap).min() > -_CLEAR[1] * length:
             return True
-        best = linprog(
-            -within, -self.inequalities, np.zeros(len(self.inequalities)), bounds=(-1, 1)
-        )
+        best = linprog(-within, -self.rows, np.zeros(len(self.rows)), bounds=(-1, 1))
         return bool(within @ _solution(best) > 100 * _ZERO)
 
 
 def find_cone(rising: Array, level: Array, suspect: Array, guess: Array) -> Cone:
     """Only the `suspect` rows of A can be separated; `guess` may be a direction that does it."""
     span = _null_space(np.concatenate([level, rising[~suspect]]))
-    inequalities = rising[suspect] @ span
-    lengths = norm(inequalities)
+    rows = rising[suspect] @ span
+    lengths = norm(rows)
     live = lengths > _ZERO * norm(rising[suspect])
-    inequalities = inequalities[live] / lengths[live, None]
+    rows = rows[live] / lengths[live, None]
     guess = guess @ span
-    if not (inequalities @ guess > _ZERO * norm(guess)).all():
-        strict = _strict_rows(inequalities)
-        inner = _null_space(inequalities[~strict])
-        span, inequalities, live[live] = span @ inner, inequalities[strict] @ inner, strict
+    if not (rows @ guess > _ZERO * norm(guess)).all():
+        strict = _strict_rows(rows)
+        inner = _null_space(rows[~strict])
+        span, rows, live[live] = span @ inner, rows[strict] @ inner, strict
     separated = suspect.copy()
     separated[suspect] = live
-    return Cone(span, inequalities, separated)
+    return Cone(span, rows, separated)
 
 
 def _null_space(matrix: Array) -> Array:
@@ -71,15 +74,13 @@ def _null_space(matrix: Array) -> Array:
     return vectors[(values > _ZERO * values[0]).sum() :].T
 
 
-def _strict_rows(inequalities: Array) -> Array:
-    """Maximise the sum of t, with inequalities @ d >= t and t in [0, 1]: t is 1 in the separated rows."""
-    _, first, which = np.unique(
-        inequalities.round(13), axis=0, return_index=True, return_inverse=True
-    )
-    count, size = len(first), inequalities.shape[1]
+def _strict_rows(rows: Array) -> Array:
+    """Maximise the sum of t, with rows @ d >= t and t in [0, 1]: t is 1 in the separated rows."""
+    _, first, which = np.unique(rows.round(13), axis=0, return_index=True, return_inverse=True)
+    count, size = len(first), rows.shape[1]
     best = linprog(
         np.r_[np.zeros(size), -np.ones(count)],
-        sparse.hstack([sparse.csr_array(-inequalities[first]), sparse.identity(count)]),
+        sparse.hstack([sparse.csr_array(-rows[first]), sparse.identity(count)]),
         np.zeros(count),
         bounds=[(None, None)] * size + [(0, 1)] * count,
     )

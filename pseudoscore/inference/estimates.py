@@ -1,72 +1,121 @@
-"""Estimates and standard errors of contrasts, with what must be said of those on the boundary."""
+"""Estimates and standard errors of targets, with what must be said of those on the boundary."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..engine.search import inversion
 from ..exceptions import BoundaryWarning, ConvergenceWarning, warn
-from ..numerics.linalg import Array, dot, quiet
+from ..numerics.linalg import Array, dot, norm, quiet, square_root, vecmat
 from .analysis import Analysis
-from .targets import Targets
+from .targets import Posed, Targets
+
+_EXACT = 1e-4  # of a step length: a smaller standard error comes from the stand-in for empty cells
 
 
 @dataclass(frozen=True)
 class Estimates:
-    value: Array  # +-inf where the likelihood has no maximum, NaN where it is flat
-    std_err: Array
-    aliased: Array
+    """Nothing is fitted until it is asked for."""
 
+    analysis: Analysis
+    targets: Targets
 
-@quiet
-def estimate(analysis: Analysis, targets: Targets) -> Estimates:
-    problem, usable = analysis.problem, analysis.estimable(targets.matrix)
-    value, std_err = np.full((2, len(usable)), np.nan)
-    if not problem.full.converged[0]:
-        warn(
-            "The likelihood could not be maximised, so estimates, tests and limits are NaN. "
-            "Try a model with fewer terms or merged categories.",
-            ConvergenceWarning,
-        )
-        return Estimates(value, std_err, ~usable)
-    if analysis.undefined:
-        return Estimates(value, np.full(len(value), np.inf), ~usable)
-    matrix, dataset = targets.matrix[usable], targets.datasets[usable]
-    contrast = matrix @ analysis.basis
-    found = inversion.estimates(problem, dataset, contrast)
-    spread, finite = problem.standard_error(dataset, contrast), np.isfinite(found)
-    if (reported := analysis.reported) is not None:
-        found = np.where(finite, matrix @ reported.params, found)
-        spread = np.sqrt(dot(matrix @ reported.covariance, matrix))
-    else:
-        spread[spread < 1e-4 * problem.step_length(dataset, contrast)] = 0.0
-    value[usable], std_err[usable] = found, np.where(finite, spread, np.inf)
-    return Estimates(value + targets.shift, std_err, ~usable)
+    @cached_property
+    def aliased(self) -> Array:
+        return ~self.analysis.parameters.estimable(self.targets.matrix)
 
+    @quiet
+    def pose(self, sets: Array) -> Posed:
+        return self.targets.posed(self.analysis.variance, self.analysis.parameters.basis, sets)
 
-def warn_of_boundary(targets: Targets, estimates: Estimates, wald: bool) -> None:
-    if estimates.aliased.any():
-        warn(
-            f"{targets.named(estimates.aliased)} cannot be estimated, and gets NaN: the design has "
-            "aliased columns, each a linear combination of the others. Remove one of them.",
-            BoundaryWarning,
-        )
-    if (infinite := np.isinf(estimates.value)).any():
-        warn(
-            f"The estimate of {targets.named(infinite)} is infinite, because of empty cells or "
-            "separation. Wald limits say nothing there; the other methods give a finite limit "
-            "on the other side.",
-            BoundaryWarning,
-        )
-    if (unknown := np.isnan(estimates.value) & np.isinf(estimates.std_err)).any():
-        warn(
-            f"{targets.named(unknown)} is not identified: with these empty cells or this "
-            "separation the likelihood is flat in it, so its estimate is NaN.",
-            BoundaryWarning,
-        )
-    if wald and (exact := estimates.std_err == 0).any():
-        warn(
-            f"The standard error of {targets.named(exact)} is 0, because the fit is on the "
-            "boundary. Its Wald interval is a single point: use method='score'.",
-            BoundaryWarning,
-        )
+    @cached_property
+    def posed(self) -> Posed:
+        """Each on its own, with contrasts (targets, params)."""
+        variance, dataset, contrast = self.pose(self.targets.separately)
+        return Posed(variance, dataset, contrast[:, 0])
+
+    @cached_property
+    def finite(self) -> Array:
+        """With large numbers for infinite estimates, and without the targets' shifts."""
+        if self.analysis.reported is not None and self.targets.functions is None:
+            return self.targets.matrix @ self.analysis.reported.params
+        variance, dataset, contrast = self.posed
+        return dot(contrast, variance.problem.full.params[dataset])
+
+    @cached_property
+    def loadings(self) -> Array:
+        """L, such that L L' is the estimates' covariance."""
+        scale = self.analysis.variance.design_effect**0.5
+        if self.analysis.reported is not None:
+            return scale * self.targets.matrix @ square_root(self.analysis.reported.covariance).T
+        variance, dataset, contrast = self.posed
+        return scale * vecmat(contrast, variance.factor[dataset])
+
+    @cached_property
+    def step_length(self) -> Array:
+        variance, dataset, contrast = self.posed
+        return variance.problem.step_length(dataset, contrast)
+
+    @cached_property
+    @quiet
+    def value(self) -> Array:
+        """+-inf where the likelihood has no maximum, and NaN where it is flat."""
+        value, usable = np.full(len(self.targets), np.nan), ~self.aliased
+        if not self.analysis.problem.full.converged[0]:
+            warn(
+                "The likelihood could not be maximised, so estimates, tests and limits are NaN. "
+                "Try a model with fewer terms or merged categories.",
+                ConvergenceWarning,
+            )
+        elif not self.analysis.parameters.undefined:
+            variance, dataset, contrast = self.posed
+            value[usable] = inversion.estimates(variance.problem, dataset[usable], contrast[usable])
+        return np.where(np.isfinite(value), self.finite, value) + self.targets.shift
+
+    @cached_property
+    @quiet
+    def std_err(self) -> Array:
+        analysis, matrix, finite = self.analysis, self.targets.matrix, np.isfinite(self.value)
+        if analysis.reported is not None:
+            variances = dot(matrix @ analysis.reported.covariance, matrix)
+            spread = np.sqrt(variances * analysis.variance.design_effect)
+        else:
+            spread = norm(self.loadings)
+            spread[spread < _EXACT * self.step_length] = 0.0
+        known = ~self.aliased & analysis.problem.full.converged[0]
+        return np.where(finite, spread, np.where(known, np.inf, np.nan))
+
+    def bounds(self) -> Array:
+        """The least and the most (targets, 2) that the model allows."""
+        supremum, contrast = self.posed.variance.problem.domain.supremum, self.posed.contrast
+        return np.c_[-supremum(-contrast), supremum(contrast)] + self.targets.shift[:, None]
+
+    def warn_of_boundary(self, wald: bool = False) -> None:
+        """`wald` says that standard errors are about to be relied on."""
+        if self.aliased.any():
+            warn(
+                f"{self.targets.named(self.aliased)} cannot be estimated, and gets NaN: the design "
+                f"has aliased columns, each a linear combination of the others. Remove one of "
+                f"them.",
+                BoundaryWarning,
+            )
+        if (infinite := np.isinf(self.value)).any():
+            warn(
+                f"The estimate of {self.targets.named(infinite)} is infinite, because of empty "
+                f"cells or separation. Wald limits say nothing there; the other methods give a "
+                f"finite limit on the other side.",
+                BoundaryWarning,
+            )
+        if (unknown := np.isnan(self.value) & np.isinf(self.std_err)).any():
+            warn(
+                f"{self.targets.named(unknown)} is not identified: with these empty cells or this "
+                "separation the likelihood is flat in it, so its estimate is NaN.",
+                BoundaryWarning,
+            )
+        if wald and (exact := self.std_err == 0).any():
+            warn(
+                f"The standard error of {self.targets.named(exact)} is 0, because the fit is on "
+                f"the boundary. Its Wald interval is a single point: use method='score'.",
+                BoundaryWarning,
+            )

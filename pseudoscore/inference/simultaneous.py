@@ -3,6 +3,8 @@
 Write the statistics as r L u, for a direction u and a radius r. Given u, the chance that the
 largest passes c is a chi-squared or F tail in c / max(L u). That is averaged over a fixed
 low-discrepancy set of directions, so it is the same in every run, and L may be singular.
+
+Source: Genz and Bretz (2009), Computation of Multivariate Normal and t Probabilities.
 """
 
 from dataclasses import dataclass
@@ -12,9 +14,12 @@ from scipy import optimize, special
 from scipy.linalg import block_diag
 
 from ..numerics.linalg import Array, norm
+from .reference import Reference, Sides
 
-_DIRECTIONS = 2**16
-_BINS = 1024
+_DIRECTIONS = 2**16  # which puts the critical value within about 1e-3
+_BINS = 1024  # of max(L u), whose width adds an error far below that
+_NEGLIGIBLE = 1e-6  # a singular value of the correlations' factor that is rounding error
+_EDGE = 1e-12  # keeps probabilities, reaches and brackets off 0 and 1
 
 
 @dataclass(frozen=True)
@@ -23,23 +28,23 @@ class Maximum:
     rank: int
     reaches: Array  # values of max(L u)
     shares: Array
-    df: float | None
-    sides: int
+    reference: Reference
+    sides: Sides
 
     @classmethod
-    def of(cls, loadings: Array, infinite: Array, df: float | None, two_sided: bool) -> "Maximum":
+    def of(cls, loadings: Array, infinite: Array, reference: Reference, sides: Sides) -> "Maximum":
         """For estimates with covariance L L'; an `infinite` one is taken to be independent."""
         from scipy.stats import qmc
 
         finite = loadings[~infinite] / norm(loadings[~infinite])[:, None]
         vectors, values, _ = np.linalg.svd(finite, full_matrices=False)
-        loading = block_diag((vectors * values)[:, values > 1e-6], np.eye(infinite.sum()))
+        loading = block_diag((vectors * values)[:, values > _NEGLIGIBLE], np.eye(infinite.sum()))
         engine, reaches = qmc.Sobol(loading.shape[1], rng=np.random.default_rng(0)), []
-        for _ in range(_DIRECTIONS // 1024):
-            points = special.ndtri(engine.random(1024).clip(1e-12, 1 - 1e-12))
+        for _ in range(_DIRECTIONS // _BINS):
+            points = special.ndtri(engine.random(_BINS).clip(_EDGE, 1 - _EDGE))
             along = loading @ (points / norm(points)[:, None]).T
-            reaches += [np.abs(along).max(0)] if two_sided else [along.max(0), -along.min(0)]
-        pooled = np.concatenate(reaches).clip(1e-9, 1.0)
+            reaches += [np.abs(along).max(0)] if sides.both else [along.max(0), -along.min(0)]
+        pooled = np.concatenate(reaches).clip(_EDGE, 1.0)
         bins = np.rint(pooled * _BINS).astype(int)
         counts = np.bincount(bins)
         means = np.bincount(bins, pooled)[counts > 0] / counts[counts > 0]
@@ -48,19 +53,14 @@ class Maximum:
             loading.shape[1],
             means,
             counts[counts > 0] / len(pooled),
-            df,
-            1 + two_sided,
+            reference,
+            sides,
         )
 
     def adjusted(self, pvalue: Array) -> Array:
         """The chance that the smallest of the p-values is this small."""
-        tail = np.minimum(pvalue / self.sides, 0.5)
-        point = special.ndtri(tail) if self.df is None else special.stdtrit(self.df, tail)
-        squares = (point[..., None] / self.reaches) ** 2
-        if self.df is None:
-            tails = special.chdtrc(self.rank, squares)
-        else:
-            tails = special.fdtrc(self.rank, self.df, squares / self.rank)
+        point = self.reference.critical(np.minimum(pvalue / sum(self.sides), 0.5))
+        tails = self.reference.joint_pvalue((point[..., None] / self.reaches) ** 2, self.rank)
         # Bonferroni's bound keeps the far tail, which few directions reach, from being noise.
         return np.clip(tails @ self.shares, pvalue, np.minimum(self.count * pvalue, 1.0))
 
@@ -72,5 +72,5 @@ class Maximum:
         def excess(log_level: float) -> float:
             return float(np.log(self.adjusted(np.exp(np.array(log_level))) / alpha))
 
-        bracket = np.log(alpha / self.count) - 1e-9, np.log(alpha) + 1e-9
-        return float(np.exp(optimize.brentq(excess, *bracket, xtol=1e-12)))
+        bracket = np.log(alpha / self.count) - _EDGE, np.log(alpha) + _EDGE
+        return float(np.exp(optimize.brentq(excess, *bracket, xtol=_EDGE)))

@@ -1,22 +1,36 @@
 """Any smooth function of the cell probabilities, as the one parameter of a constrained table."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag, null_space
 
+from ..data.grouping import Grouping
 from ..engine.domain import Domain
 from ..engine.links import Link
+from ..engine.multinomials import TableModel, Tables
+from ..engine.problem import Problem
 from ..engine.solvers.constrained import TableProblem
-from ..engine.solvers.lagrange import TableModel
 from ..likelihoods.tables.compound import Combined
 from ..likelihoods.tables.functions import FunctionLink
-from ..likelihoods.tables.sampling import check_size, influences, ordinary_point
+from ..likelihoods.tables.sampling import DEPENDENT, check_size, influences, ordinary_point
 from ..numerics.linalg import Array, independent_columns, norm, quiet
-from .analysis import Analysis, Description
-from .simulation.multinomials import cell_units, table_replicates
+from .description import Description
+from .fitted import FittedModel
+from .parameters import Parameters
+from .simulation.multinomials import cell_subjects, table_replicates
+from .simulation.replicates import Replicates
+
+_SMALL = 1e-3  # of an estimand's scale: far above the stand-in counts' effect, far below the data's
+_EPSILONS = (
+    1e-8,
+    1e-11,
+)  # subjects in the empty cells, at which a value that has a limit has settled
+# A range is probed with this many random tables, sparse ones mostly, mixed into the fit near and
+# far.
+_TRIALS, _CONCENTRATION, _SHARES = 200, 0.3, (1e-3, 0.1, 10)
 
 
 @dataclass(frozen=True)
@@ -31,7 +45,7 @@ class FlatTable:
 
     @classmethod
     def of(cls, problem: TableProblem, shape: tuple[int, ...]) -> "FlatTable":
-        counts, model = problem.tables.counts[0], problem.model
+        counts, model = problem.likelihood.counts[0], problem.model
         check_size(counts.size)
         strata, cells = counts.shape
         links = [(model.link, slice(i * cells, (i + 1) * cells)) for i in range(strata)]
@@ -48,10 +62,31 @@ class FlatTable:
         return ordinary_point(self.counts, self.samples)
 
 
+class TableModelFit(FittedModel):
+    """What follows from having a `TableProblem`."""
+
+    problem: TableProblem
+
+    def resampled(self) -> tuple[Problem, Grouping]:
+        return self.problem, cell_subjects(self.problem).independent()
+
+    def simulate(self, rng: np.random.Generator, reps: int) -> Iterator[Replicates]:
+        return table_replicates(self.problem, rng, reps)
+
+
+@dataclass
+class TableEstimand(TableModelFit):
+    problem: TableProblem
+    parameters: Parameters
+    source: FittedModel | None
+
+    def describe(self) -> Description:
+        plain = self.source.describe() if self.source else Description("")
+        return replace(plain, title=f"{plain.title}: a function of its probabilities")
+
+
 @quiet
-def estimand_analysis(
-    table: FlatTable, estimand: Any, describe: Callable[[], Description]
-) -> Analysis:
+def table_estimand(table: FlatTable, estimand: Any, source: FittedModel | None) -> TableEstimand:
     """`estimand` is a function of the table of probabilities, or already a link."""
     link, name = estimand, getattr(estimand, "__name__", "<lambda>").replace("<lambda>", "estimand")
     if not isinstance(estimand, Link):
@@ -67,28 +102,22 @@ def estimand_analysis(
             "design fixes. The probabilities of each fixed sample sum to 1, so use a function of "
             "those conditional probabilities, or sampling='multinomial'."
         )
-    if not independent_columns(spread, 1e-7)[-1]:
+    if not independent_columns(spread, DEPENDENT)[-1]:
         raise ValueError("The model's constraints fix the estimand, so it has no interval.")
     unit = float(norm(spread[:, -1])) / 2
     exog = np.eye(whole.size)[None, :, -1:] * unit
-    problem = TableProblem(
-        TableModel.of(whole, table.samples, exog), table.counts[None, None], several_maxima=True
-    )
+    tables = Tables(TableModel.of(whole, table.samples, exog), table.counts[None, None])
+    problem = TableProblem(tables, several_maxima=True)
     low, high = getattr(link, "range", None) or _seen_range(table, link, problem, unit)
     finite = np.isfinite([low, high])
     problem.domain = Domain(
         np.array([[1.0], [-1.0]])[finite], (np.array([low, -high]) / unit)[finite]
     )
-    return Analysis(
-        problem,
-        [name],
-        np.array([[unit]]),
-        lambda: replace(describe(), title=f"{describe().title}: a function of its probabilities"),
-        ranges={0: (low, high)},
-        undefined=not len(constraints) and _undefined(table, link, unit),
-        resampled=lambda: (problem, cell_units(problem).independent()),
-        replicates=lambda rng, reps: table_replicates(problem, rng, reps),
+    undefined = not len(constraints) and _undefined(table, link, unit)
+    parameters = Parameters(
+        [name], np.array([[unit]]), ranges={0: (low, high)}, undefined=undefined
     )
+    return TableEstimand(problem, parameters, source)
 
 
 def _values(link: Link, tables: Array, samples: Array) -> Array:
@@ -105,13 +134,15 @@ def _seen_range(
     one, fit = np.ones((1, 1)), problem.full
     if not fit.converged[0] or problem.standard_error(
         fit.dataset, one
-    ) > 1e-3 * problem.step_length(fit.dataset, one):
+    ) > _SMALL * problem.step_length(fit.dataset, one):
         return -np.inf, np.inf
     cells, value = len(table.counts), round(fit.params[0, 0] * unit, 7 - int(np.log10(unit)))
-    others = np.r_[np.eye(cells), np.random.default_rng(0).dirichlet(np.full(cells, 0.3), 200)]
-    tables = [fit.probs[0] + share * (others + 1e-9) for share in (1e-3, 0.1, 10)]
+    others = np.r_[
+        np.eye(cells), np.random.default_rng(0).dirichlet(np.full(cells, _CONCENTRATION), _TRIALS)
+    ]
+    tables = [fit.probs[0] + share * (others + _EPSILONS[0]) for share in _SHARES]
     seen = _values(link, np.concatenate(tables), table.samples) - value
-    least, most = np.nanmin(seen) > -1e-7 * unit, np.nanmax(seen) < 1e-7 * unit
+    least, most = np.nanmin(seen) > -DEPENDENT * unit, np.nanmax(seen) < DEPENDENT * unit
     return value + 0.0 if least else -np.inf, value + 0.0 if most else np.inf
 
 
@@ -123,7 +154,7 @@ def _undefined(table: FlatTable, link: Link, unit: float) -> bool:
     shares = np.random.default_rng(0).uniform(0.1, 1, (8, len(empty)))
     fillers = shares * empty * table.counts[~empty].min()
     near, nearer = (
-        _values(link, table.counts + size * fillers, table.samples) for size in (1e-8, 1e-11)
+        _values(link, table.counts + size * fillers, table.samples) for size in _EPSILONS
     )
-    settled = np.abs(nearer - near).max() < 1e-3 * unit
-    return bool(settled and np.ptp(nearer) > 1e-2 * unit)
+    settled = np.abs(nearer - near).max() < _SMALL * unit
+    return bool(settled and np.ptp(nearer) > 10 * _SMALL * unit)

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,49 +10,77 @@ import patsy
 from scipy.linalg import null_space
 
 from ..data.frames import as_floats
+from ..engine.reparametrised import Functions, ReparametrisedProblem
 from ..exceptions import listing
 from ..numerics.linalg import Array, independent_columns
-from .analysis import Analysis
+from .parameters import Parameters
+from .variances import DeltaMethod, Variance
+
+_TYPED = 1e-8  # the relative error of a dependence among rows that someone typed
 
 
 class Untestable(ValueError):
     """A hypothesis that restricts no fitted value."""
 
 
+class Posed(NamedTuple):
+    """Sets of targets as contrasts (sets, rows, params) of a problem, which `variance` holds."""
+
+    variance: Variance
+    dataset: Array
+    contrast: Array
+
+
 @dataclass(frozen=True)
 class Targets:
-    """The quantities matrix @ params + shift, in the user's parameters."""
+    """The quantities matrix @ params + shift, in the user's parameters.
+
+    With `functions`, their values for the numbers `which` stand in for the product.
+    """
 
     matrix: Array
     shift: Array
     labels: list[Any]
-    dataset: Array | None = None  # of the problem, where it is not the first
+    functions: Functions | None = None
+    which: Any = None
+
+    def __len__(self) -> int:
+        return len(self.shift)
 
     @property
-    def datasets(self) -> Array:
-        return np.zeros(len(self.matrix), int) if self.dataset is None else self.dataset
+    def separately(self) -> Array:
+        return np.arange(len(self))[:, None]
 
-    def take(self, which: Array) -> "Targets":
-        labels = [self.labels[i] for i in np.flatnonzero(which)]
-        return Targets(self.matrix[which], self.shift[which], labels, self.datasets[which])
+    def take(self, kept: Array) -> "Targets":
+        labels = [self.labels[i] for i in np.flatnonzero(kept)]
+        which = None if self.functions is None else self.which[kept]
+        return Targets(self.matrix[kept], self.shift[kept], labels, self.functions, which)
 
     def named(self, which: Array) -> str:
         return listing(self.take(which).labels)
+
+    def posed(self, variance: Variance, basis: Array, sets: Array, dataset: Any = None) -> Posed:
+        """Each row of `sets` numbers targets to restrict together, by default in data set 0."""
+        dataset = np.zeros(len(sets), int) if dataset is None else dataset
+        if self.functions is None:
+            return Posed(variance, dataset, (self.matrix @ basis)[sets])
+        problem = ReparametrisedProblem(variance.problem, self.functions, self.which[sets], dataset)
+        return Posed(DeltaMethod(problem, variance), np.arange(len(sets)), problem.contrasts)
 
 
 def show(label: Any) -> str:
     return ":".join(map(str, label)) if isinstance(label, tuple) else str(label)
 
 
-def select(analysis: Analysis, cols: Any = None, contrasts: Any = None) -> Targets:
-    names = analysis.names
+def select(parameters: Parameters, cols: Any = None, contrasts: Any = None) -> Targets:
+    names = parameters.names
     if not names:
         raise ValueError(
             "The model has no parameters. Pass estimand=, a function of its probabilities."
         )
     if contrasts is None:
-        positions = list(range(len(names))) if cols is None else _positions(analysis, cols)
-        labels = [(analysis.labels or names)[i] for i in positions]
+        positions = list(range(len(names))) if cols is None else _positions(parameters, cols)
+        labels = [(parameters.labels or names)[i] for i in positions]
         return Targets(np.eye(len(names))[positions], np.zeros(len(positions)), labels)
     if cols is not None:
         raise ValueError("Pass cols= or contrasts=, not both.")
@@ -74,12 +102,14 @@ def select(analysis: Analysis, cols: Any = None, contrasts: Any = None) -> Targe
     return Targets(matrix, shift, labels)
 
 
-def named_or_written(analysis: Analysis, items: Any) -> Targets:
+def named_or_written(parameters: Parameters, items: Any) -> Targets:
     """Each item is a parameter's name or position, a term, or a contrast."""
     parts = []
     for item in [items] if isinstance(items, str) else items:
-        written = isinstance(item, str) and item not in analysis.names and not _term(analysis, item)
-        parts.append(select(analysis, contrasts=item) if written else select(analysis, [item]))
+        written = (
+            isinstance(item, str) and item not in parameters.names and not _term(parameters, item)
+        )
+        parts.append(select(parameters, contrasts=item) if written else select(parameters, [item]))
     return Targets(
         np.concatenate([part.matrix for part in parts]),
         np.concatenate([part.shift for part in parts]),
@@ -87,12 +117,14 @@ def named_or_written(analysis: Analysis, items: Any) -> Targets:
     )
 
 
-def restrictions(analysis: Analysis, hypothesis: Any) -> tuple[Array, Array]:
-    """R and q of R params = q, without redundant rows."""
-    names = analysis.names
+def restrictions(parameters: Parameters, hypothesis: Any) -> Targets:
+    """The quantities that a hypothesis sets to 0, without redundant ones."""
+    names = parameters.names
     texts = [hypothesis] if isinstance(hypothesis, str) else hypothesis
     if isinstance(texts, list | tuple) and texts and all(isinstance(text, str) for text in texts):
-        parts = [_parse(names, item) for text in texts for item in _term(analysis, text) or [text]]
+        parts = [
+            _parse(names, item) for text in texts for item in _term(parameters, text) or [text]
+        ]
         matrix, value = np.vstack([p[0] for p in parts]), np.concatenate([p[1] for p in parts])
     elif isinstance(hypothesis, tuple) and len(hypothesis) == 2:
         matrix = _matrix(names, hypothesis[0], "R")
@@ -108,18 +140,19 @@ def restrictions(analysis: Analysis, hypothesis: Any) -> tuple[Array, Array]:
     if not keep.any():
         raise ValueError("The hypothesis restricts no parameter.")
     implied = np.linalg.lstsq((matrix[keep] / units).T, (matrix / units).T, rcond=None)[0].T
-    if not np.allclose(implied @ value[keep], value, rtol=1e-8, atol=1e-10 * np.abs(value).max()):
+    if not np.allclose(implied @ value[keep], value, _TYPED, _TYPED * np.abs(value).max()):
         raise ValueError("The hypothesis contradicts itself: no parameters satisfy all its rows.")
-    return _estimable_part(analysis, matrix[keep], value[keep])
+    matrix, value = _estimable_part(parameters, matrix[keep], value[keep])
+    return Targets(matrix, -value, describe_rows(names, matrix))
 
 
-def _estimable_part(analysis: Analysis, matrix: Array, value: Array) -> tuple[Array, Array]:
+def _estimable_part(parameters: Parameters, matrix: Array, value: Array) -> tuple[Array, Array]:
     """A row that only pins down an aliased column restricts no fitted value, so has no df."""
-    if (usable := analysis.estimable(matrix)).all():
+    if (usable := parameters.estimable(matrix)).all():
         return matrix, value
-    assert analysis.aliases is not None
-    overlap = matrix[~usable] @ analysis.aliases
-    combinations = null_space((overlap / (np.abs(overlap).max(0) + ~overlap.any(0))).T, 1e-8).T
+    assert parameters.aliases is not None
+    overlap = matrix[~usable] @ parameters.aliases
+    combinations = null_space((overlap / (np.abs(overlap).max(0) + ~overlap.any(0))).T, _TYPED).T
     matrix = np.r_[matrix[usable], combinations @ matrix[~usable]]
     if not len(matrix):
         raise Untestable(
@@ -129,17 +162,17 @@ def _estimable_part(analysis: Analysis, matrix: Array, value: Array) -> tuple[Ar
     return matrix, np.r_[value[usable], combinations @ value[~usable]]
 
 
-def _term(analysis: Analysis, text: str) -> list[str]:
+def _term(parameters: Parameters, text: str) -> list[str]:
     """The parameters of the formula term with this name, in any order of its factors."""
 
     def factors(name: str) -> list[str]:
         return sorted("".join(name.split()).split(":"))
 
-    return next((v for term, v in analysis.terms.items() if factors(term) == factors(text)), [])
+    return next((v for term, v in parameters.terms.items() if factors(term) == factors(text)), [])
 
 
-def _positions(analysis: Analysis, cols: Any) -> list[int]:
-    names, positions = analysis.names, []
+def _positions(parameters: Parameters, cols: Any) -> list[int]:
+    names, positions = parameters.names, []
     single = isinstance(cols, str) or not np.iterable(cols) or show(cols) in names
     for col in [cols] if single else cols:
         col = show(col) if isinstance(col, tuple) else col
@@ -147,7 +180,7 @@ def _positions(analysis: Analysis, cols: Any) -> list[int]:
             if not -len(names) <= col < len(names):
                 raise ValueError(f"There is no position {col} among {len(names)} parameters.")
             positions.append(int(col) % len(names))
-        elif isinstance(col, str) and (found := [col] if col in names else _term(analysis, col)):
+        elif isinstance(col, str) and (found := [col] if col in names else _term(parameters, col)):
             positions += [names.index(name) for name in found]
         else:
             raise ValueError(f"{col!r} is not a parameter. They are {listing(names, 30)}.")

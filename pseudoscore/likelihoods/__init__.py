@@ -1,1 +1,1 @@
-"""Regression likelihoods as problems for the engine, stable far into their tails."""
+"""One model's mathematics a file, stable far into its tails. None of them knows a solver."""

@@ -6,7 +6,15 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..numerics.linalg import Array
+from ..numerics.differences import STEP, differentiate
+from ..numerics.linalg import LEAST_LOG, Array
+
+_LEAST_PREDICTOR = -300.0  # keeps the square of an exponential mean from underflowing
+_FAR = 1e6  # further into a tail, differences of log probabilities are noise
+_GUMBEL = (
+    -40.0,
+    20.0,
+)  # below the first, log F(x) is x; above the second, 1 - F is 0 many times over
 
 
 class Curve(ABC):
@@ -41,7 +49,7 @@ class Exponential(Curve):
         return np.exp(linear)
 
     def slopes(self, linear: Array) -> tuple[Array, Array, Array]:
-        mean = np.exp(np.maximum(linear, -300.0))
+        mean = np.exp(np.maximum(linear, _LEAST_PREDICTOR))
         return mean, mean, np.ones(1)
 
     def span(self, highest: float) -> tuple[float, float]:
@@ -106,7 +114,7 @@ class NegativeBinomialCurve(Curve):
         return 1 / (self.alpha * np.expm1(0.0 - linear))
 
     def slopes(self, linear: Array) -> tuple[Array, Array, Array]:
-        mean = self.mean(np.maximum(linear, -300.0))
+        mean = self.mean(np.maximum(linear, _LEAST_PREDICTOR))
         return mean, mean * (1 + self.alpha * mean), 1 + 2 * self.alpha * mean
 
     def span(self, highest: float) -> tuple[float, float]:
@@ -123,12 +131,12 @@ class GenericCurve(Curve):
         return np.asarray(self.link.inverse(linear.ravel())).reshape(linear.shape)
 
     def slopes(self, linear: Array) -> tuple[Array, Array, Array]:
-        step = 1e-5 * np.maximum(np.abs(linear), 1e-2)
-        behind, slope, ahead = (
-            np.reshape(self.link.inverse_deriv((linear + side * step).ravel()), linear.shape)
-            for side in (-1, 0, 1)
-        )
-        return self.mean(linear), slope, (ahead - behind) / (2 * step * slope)
+        def slope(shift: Any) -> Array:
+            return np.reshape(self.link.inverse_deriv((linear + shift).ravel()), linear.shape)
+
+        # Relative to the predictor, whose units are unknown, but not vanishing with it.
+        bend = differentiate(slope, STEP * np.maximum(np.abs(linear), 1e-2))[0]
+        return self.mean(linear), slope(0.0), bend / slope(0.0)
 
 
 class Distribution(Curve):
@@ -161,14 +169,14 @@ class Logistic(Distribution):
         return below, above, below + above, np.tanh(linear * -0.5)
 
     def tails(self, linear: Array) -> tuple[Array, Array]:
-        odds = np.exp(np.minimum(linear, 700.0))
+        odds = np.exp(np.minimum(linear, -LEAST_LOG))
         above = 1 / (1 + odds)
         return odds * above, above
 
 
 class Normal(Distribution):
     def logs(self, linear: Array) -> tuple[Array, Array, Array, Array]:
-        linear = linear.clip(-1e6, 1e6)  # further out, differences of these logs are noise
+        linear = linear.clip(-_FAR, _FAR)
         small = special.log_ndtr(-np.abs(linear))
         large, negative = np.log1p(-np.exp(small)), linear < 0
         density = -(linear**2 + np.log(2 * np.pi)) / 2
@@ -189,9 +197,9 @@ class Gumbel(Distribution):
         self.mirrored = mirrored
 
     def logs(self, linear: Array) -> tuple[Array, Array, Array, Array]:
-        linear = np.minimum(-linear if self.mirrored else linear, 20.0)
+        linear = np.minimum(-linear if self.mirrored else linear, _GUMBEL[1])
         rate = np.exp(linear)
-        below = np.where(linear < -40, linear, np.log(-np.expm1(-rate)))
+        below = np.where(linear < _GUMBEL[0], linear, np.log(-np.expm1(-rate)))
         if self.mirrored:
             return -rate, below, linear - rate, rate - 1
         return below, -rate, linear - rate, 1 - rate
@@ -205,7 +213,7 @@ class GenericDistribution(Distribution):
 
     def logs(self, linear: Array) -> tuple[Array, Array, Array, Array]:
         law = self.distribution
-        bend = (law.logpdf(linear + 1e-5) - law.logpdf(linear - 1e-5)) / 2e-5
+        bend = differentiate(lambda shift: law.logpdf(linear + shift))[0]
         # Past where SciPy underflows, any very small value serves.
-        below, above = (np.maximum(tail(linear), -1e6) for tail in (law.logcdf, law.logsf))
+        below, above = (np.maximum(tail(linear), -_FAR) for tail in (law.logcdf, law.logsf))
         return below, above, law.logpdf(linear), np.nan_to_num(bend, posinf=0.0, neginf=0.0)

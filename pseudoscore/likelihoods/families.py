@@ -18,6 +18,7 @@ class Family(ABC):
     highest = np.inf  # the largest possible mean
     positive = True  # whether the mean must be positive
     counts = False  # whether weight times mean is an expected count of Poisson or binomial kind
+    discrete = False
     canonical = False  # whether the observed information is the expected
 
     def __init__(self, curve: Curve) -> None:
@@ -43,7 +44,7 @@ class Family(ABC):
 
 
 class Binomial(Family):
-    highest, counts = 1.0, True
+    highest, counts, discrete = 1.0, True, True
 
     def variance(self, mean: Array) -> Array:
         return mean * (1 - mean)
@@ -121,7 +122,7 @@ class Tweedie(Quasi):
 
     def __init__(self, curve: Curve, power: float) -> None:
         self.curve, self.power = curve, power
-        self.positive, self.counts = power != 0, power == 1
+        self.positive, self.counts, self.discrete = power != 0, power == 1, power == 1
         self.canonical = power == 1 and isinstance(curve, Exponential)
 
     def variance(self, mean: Array) -> Array:
@@ -165,6 +166,8 @@ class Tweedie(Quasi):
 
 class FixedNegativeBinomial(Quasi):
     """Variance mean + alpha mean^2, with alpha known."""
+
+    discrete = True
 
     def __init__(self, curve: Curve, alpha: float) -> None:
         self.curve, self.alpha = curve, alpha

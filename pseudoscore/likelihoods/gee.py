@@ -1,21 +1,25 @@
 """Generalised estimating equations, with the working correlation held at the fit's.
 
 There is no likelihood. The equations stand in for a gradient and minus their Jacobian for the
-information, and a step is an improvement if it brings them nearer to 0.
+information. Source: Liang and Zeger (1986).
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
 
-from ..engine.problem import Restriction
-from ..engine.solvers.explicit import ExplicitFit
-from ..numerics.factors import eigen, solve
-from ..numerics.linalg import Array, identity, matvec, norm, transpose, vecmat
-from .glm import GLMProblem
-from .rows import Rows
+from ..engine.problem import Fit
+from ..numerics.differences import STEP, differentiate
+from ..numerics.factors import eigen
+from ..numerics.linalg import TINY, Array, norm, transpose, vecmat
+from .glm import GLMLikelihood
+from .rows import Rows, block_of
+
+_NEAR_ZERO = 1e-3  # keeps a step that is relative to the predictor from vanishing with it
+_NOISE = 1e-10  # of a shift's length: what the eigenvectors' error puts along an axis
 
 
 @dataclass(frozen=True)
@@ -35,14 +39,23 @@ class Precision:
         return result.T.reshape(values.shape)
 
 
-class GEEProblem(GLMProblem):
-    """`patterns` holds the row numbers (clusters, rows) of clusters with equal covariates."""
+class EstimatingEquations(GLMLikelihood):
+    def __init__(
+        self, glm: GLMLikelihood, precision: Precision, patterns: list[Array], scale: float
+    ) -> None:
+        """`patterns` holds the row numbers (clusters, rows) of clusters with equal covariates.
 
-    symmetric, folds, steps = False, True, 40
-    precision: Precision
-    patterns: list[Array]
-    binary: bool
-    scale: float  # by which the weights have been divided
+        The weights have been divided by `scale`.
+        """
+        super().__init__(glm.rows, glm.family, glm.typical)
+        self.precision, self.patterns, self.scale = precision, patterns, scale
+        self.concave = self.costly_information = False
+        self.binary = self.family.highest == 1 and bool(np.isin(self.rows.response, [0, 1]).all())
+
+    def with_rows(self, **changes: Any) -> Self:
+        other = super().with_rows(**changes)
+        other.costly_information = False  # the BFGS update needs a symmetric matrix
+        return other
 
     def blocks(self, dataset: Array) -> Iterator[tuple[slice, Rows]]:
         yield slice(None), self.rows.block(slice(None), dataset)
@@ -70,9 +83,8 @@ class GEEProblem(GLMProblem):
         equations = (slope * pooled) @ rows.exog.T
         if not curved:
             return 0 * equations.sum(1), equations
-        step = 1e-6 * (1.0 if self.family.curve.unitless else np.abs(linear) + 1e-3)
-        ahead, behind = (np.sqrt(self.family.fisher(linear + side * step)) for side in (1, -1))
-        bend = (ahead - behind) / (2 * step)
+        step = STEP / 10 * (1.0 if self.family.curve.unitless else np.abs(linear) + _NEAR_ZERO)
+        bend = differentiate(lambda shift: np.sqrt(self.family.fisher(linear + shift)), step)[0]
         fall = self.family.terms(linear, rows.response, True)[2] + bend * residuals
         jacobian = self._products(
             rows, slope, np.where(fall == 0, 0.0, fall / slope) * rows.weights
@@ -84,41 +96,13 @@ class GEEProblem(GLMProblem):
         slope = np.sqrt(self.family.fisher(rows.predictor(params)))
         return self._products(rows, slope * rows.weights, slope)
 
-    def score_information(self, fit: ExplicitFit) -> Array:
-        return self.expected_information(fit.dataset, fit.params)
+    def score_information(self, dataset: Array, params: Array, observed: Array | None) -> Array:
+        return self._expected(self.rows.block(slice(None), dataset), params)
 
     def _loaded_scores(self, rows: Rows, params: Array, loading: Array) -> Array:
         _, slope, residuals = self._terms(rows, params)
         scores = slope * self.precision.times(residuals * rows.weights)
         return (loading @ rows.exog) * scores[:, None]
-
-    def newton(
-        self, restriction: Restriction, fit: ExplicitFit, move: Array, radius: Array
-    ) -> tuple[Array, Array]:
-        free = restriction.free
-        reduced = transpose(free) @ fit.information @ free
-        ridge = (
-            1e-15 * np.abs(fit.information).max((1, 2), keepdims=True) * identity(free.shape[-1])
-        )
-        left = vecmat(fit.gradient - matvec(fit.information, move), free)
-        step = solve(reduced + ridge, left[..., None])[..., 0]
-        share = np.minimum((radius + 2 * norm(move)) / (norm(step) + 1e-300), 1.0)
-        # A root that Newton's method can only creep towards is a minimum of the norm, not a root.
-        promise = np.where(share > 1e-3, norm(left) * norm(step), np.nan)
-        return move + matvec(free, share[:, None] * step), promise
-
-    def improves(
-        self,
-        restriction: Restriction,
-        fit: ExplicitFit,
-        trial: ExplicitFit,
-        step: Array,
-        arrived: Array,
-    ) -> Array:
-        before, after = (norm(vecmat(one.gradient, restriction.free)) for one in (fit, trial))
-        return after < before + np.where(
-            arrived, 1e-11, 0.3 * norm(matvec(fit.information, step)) + 1e-3
-        )
 
     def whitened(
         self, dataset: Array, means: Array, shifts: Array
@@ -133,18 +117,18 @@ class GEEProblem(GLMProblem):
             mean, copies = means[:, pattern[0]], rows.weights[:, pattern[:, 0]] * self.scale
             residuals, count = rows.response[:, pattern] - mean[:, None], copies.sum(1)[:, None]
             covariance = transpose(residuals * copies[..., None]) @ residuals
-            covariance /= np.maximum(count, 1e-300)[..., None]
+            covariance /= np.maximum(count, TINY)[..., None]
             if self.binary:
                 diagonal = np.arange(pattern.shape[1])
                 covariance[:, diagonal, diagonal] = self.family.variance(mean)
             values, vectors = eigen(covariance)
             along = vecmat(shifts[:, pattern[0]], vectors)
-            along[np.abs(along) < 1e-10 * norm(along)[:, None]] = 0.0
+            along[np.abs(along) < _NOISE * norm(along)[:, None]] = 0.0
             # On the way to a variance of 0 the statistic has passed every cut-off.
-            yield along, np.maximum(values, 1e-100) / count
+            yield along, np.maximum(values, TINY**0.5) / count
 
-    def mean_shifts(self, fit: ExplicitFit) -> Iterator[tuple[Array, Array]]:
+    def mean_shifts(self, full: Array, fit: Fit) -> Iterator[tuple[Array, Array]]:
         means = self.family.curve.mean(self.rows.predictor(fit.params))
         return self.whitened(
-            fit.dataset, means, self.full_block(fit.dataset, slice(None))[:, 0] - means
+            fit.dataset, means, block_of(full, fit.dataset, slice(None))[:, 0] - means
         )

@@ -4,10 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..engine.solvers.explicit import ExplicitFit
+from ..engine.problem import Fit
 from ..numerics.linalg import Array
-from .glm import GLMProblem
-from .rows import Rows
+from .glm import CountLikelihood
+from .rows import Rows, block_of
+
+_LEAST_ODDS = 1e-130  # under separation; their square must stay in range
 
 _KEPT = 1_000_000  # odds to keep from a step, for the statistic that follows it
 
@@ -19,7 +21,7 @@ def _weighted_logs(values: Array, weights: Array) -> Array:
     return np.log(products).sum(1) * weights[0] + np.log(values[:, whole:]) @ weights[whole:]
 
 
-class LogisticProblem(GLMProblem):
+class LogisticLikelihood(CountLikelihood):
     _last: tuple[Array, list[Array]] | None = None  # parameters, and each block's odds
 
     def _odds(self, dataset: Array, params: Array) -> Iterator[tuple[slice, Rows, Array]]:
@@ -30,8 +32,6 @@ class LogisticProblem(GLMProblem):
         kept, self._last = [], None
         for span, rows in self.blocks(dataset):
             odds = rows.predictor(params)
-            if self.suspect.any():
-                odds.clip(-300, 300, out=odds)
             yield span, rows, np.exp(odds, out=odds)
             if len(params) * self.count <= _KEPT:
                 kept.append(odds)
@@ -39,10 +39,10 @@ class LogisticProblem(GLMProblem):
         if kept and params.flags.owndata and not params.flags.writeable:
             self._last = params, kept
 
-    def slope(self, dataset: Array, params: Array) -> tuple[Array, Array]:
-        """Less exact in the far tails than `evaluate`, and NaN where the odds overflow."""
-        if self.datasets > 1 or self.suspect[0]:
-            return super().slope(dataset, params)
+    def first_derivatives(self, dataset: Array, params: Array) -> tuple[Array, Array]:
+        """Less exact in the far tails than `derivatives`, and NaN where the odds overflow."""
+        if self.datasets > 1:
+            return super().first_derivatives(dataset, params)
         loglike, gradient = np.zeros(len(params)), np.zeros(params.shape)
         for _, rows, odds in self._odds(dataset, params):
             weights, total = rows.weights[0], odds + 1
@@ -52,25 +52,20 @@ class LogisticProblem(GLMProblem):
             gradient += np.reciprocal(total, out=total) @ weighted.T + weighted @ (hits - 1)
         return loglike + 0 * loglike, gradient
 
-    def fisher_weights(self, fit: ExplicitFit) -> Iterator[tuple[Rows, Array]]:
-        for _, rows, odds in self._odds(fit.dataset, fit.params):
+    def _fisher_weights(self, dataset: Array, params: Array) -> Iterator[tuple[Rows, Array]]:
+        if params.flags.writeable:  # not a quick step, so the odds may overflow
+            yield from super()._fisher_weights(dataset, params)
+            return
+        for _, rows, odds in self._odds(dataset, params):
             work = odds + 1
             work *= work
             np.divide(odds, work, out=work)
             yield rows, np.multiply(work, rows.weights, out=work)
 
-    def score_information(self, fit: ExplicitFit) -> Array:
-        if not self.in_flight(fit):
-            return super().score_information(fit)
-        total = np.zeros_like(fit.information)
-        for rows, weights in self.fisher_weights(fit):
-            total += rows.grams(weights)
-        return total
-
-    def mean_shifts(self, fit: ExplicitFit) -> Iterator[tuple[Array, Array]]:
+    def mean_shifts(self, full: Array, fit: Fit) -> Iterator[tuple[Array, Array]]:
         """(p - p0)^2 / (p0 q0) is (p - q odds0)^2 / odds0."""
         for span, rows, odds in self._odds(fit.dataset, fit.params):
-            full = self.full_block(fit.dataset, span) * np.sqrt(rows.weights)[:, None]
-            shift = odds * full[:, 1]
-            shift -= full[:, 0]
+            ours = block_of(full, fit.dataset, span) * np.sqrt(rows.weights)[:, None]
+            shift = odds.clip(_LEAST_ODDS, 1 / _LEAST_ODDS, out=odds) * ours[:, 1]
+            shift -= ours[:, 0]
             yield shift, odds

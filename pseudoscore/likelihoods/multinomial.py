@@ -3,16 +3,18 @@
 import numpy as np
 
 from ..numerics.linalg import Array, dot, identity
-from .rows import Inequalities, RowProblem, Rows, draw_categories
+from .rows import CategoryRows, Inequalities, Rows
 
 
-class MultinomialProblem(RowProblem):
-    def __init__(self, rows: Rows, categories: int, guess: Array | None) -> None:
-        super().__init__(rows, len(rows.exog) * (categories - 1), guess)
+class MultinomialLikelihood(CategoryRows):
+    concave = True
+
+    def __init__(self, rows: Rows, categories: int) -> None:
+        super().__init__(rows, len(rows.exog) * (categories - 1))
         self.categories = self.breadth = categories
 
     def start(self) -> Array:
-        return np.zeros((self.datasets, self.size))
+        return np.zeros(self.size)
 
     def _logs(self, rows: Rows, params: Array) -> Array:
         linear = np.zeros((len(params), self.categories, rows.exog.shape[1]))
@@ -53,6 +55,3 @@ class MultinomialProblem(RowProblem):
         lead = (units[rows.response[0, row]] - units[other])[:, 1:]
         rising = (lead[..., None] * rows.exog.T[row, None]).reshape(len(row), -1)
         return Inequalities(rising, rising[:0], row, units[other] > 0)
-
-    def draw(self, rng: np.random.Generator, count: int) -> Array:
-        return draw_categories(rng, self.full_cells[0], count)

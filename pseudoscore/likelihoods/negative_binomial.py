@@ -12,9 +12,15 @@ from numpy.polynomial import Polynomial
 from scipy import special
 
 from ..engine.domain import Domain
-from ..engine.solvers.explicit import ExplicitFit
-from ..numerics.linalg import Array, dot
-from .rows import Inequalities, RowProblem, Rows
+from ..engine.problem import Fit
+from ..numerics.linalg import ROUNDING, Array, dot
+from .rows import Inequalities, RowLikelihood, Rows, block_of
+
+_SERIES = 0.03  # below this the closed forms cancel, and the series here are exact to rounding
+_FISHER, _FISHER_TERMS = 0.1, 36  # the a below which so many terms of Fisher's series are enough
+# The trapezoid rule in log time: outside this range, and at this spacing, its error is under 1e-9.
+_LOG_RANGE, _SPACING = (-7.0, 3.8), 0.35
+_LEAST_PREDICTOR = -100.0  # keeps the cubes of the mean and of its reciprocal in range
 
 _RATIO_SERIES = Polynomial((-1.0) ** np.arange(12) / np.arange(1, 13))
 _RATIO = [_RATIO_SERIES.deriv(order) for order in range(3)]
@@ -27,7 +33,7 @@ def _log_ratio(x: Array) -> Array:
     value = np.log1p(x) / x
     first = (1 / (1 + x) - value) / x
     result = np.stack([value, first, -(1 / (1 + x) ** 2 + 2 * first) / x])
-    if (small := x < 0.03).any():
+    if (small := x < _SERIES).any():
         result[:, small] = [series(x[small]) for series in _RATIO]
     return result
 
@@ -36,7 +42,7 @@ def _log_rising(count: Array, spread: Array) -> Array:
     """A and its first two derivatives in a; by Stirling's series where a is small."""
     count, spread = np.broadcast_arrays(count, spread)
     result = np.zeros((3, *count.shape))
-    needed, small = (count != 0) & (count != 1), spread < 0.03
+    needed, small = (count != 0) & (count != 1), spread < _SERIES
     y, size = count[needed & ~small], 1 / spread[needed & ~small]
     digamma = special.digamma(y + size) - special.digamma(size)
     trigamma = special.zeta(2, y + size) - special.zeta(2, size)
@@ -63,45 +69,48 @@ def _log_rising(count: Array, spread: Array) -> Array:
 def _spread_information(mean: Array, spread: Array) -> Array:
     """The expected information for a: Fisher's series for small a, and otherwise an integral."""
     mean, spread = np.broadcast_arrays(mean, spread)
-    result, small = np.empty(mean.shape), spread < 0.1
+    result, small = np.empty(mean.shape), spread < _FISHER
     a, scaled = spread[small], mean[small] / (1 + spread[small] * mean[small])
     term = scaled**2 / (1 + a)
     total = term / 2
-    for j in range(2, 36):
+    for j in range(2, _FISHER_TERMS):
         term = term * j * a**2 * scaled / (1 + j * a)
         total += term / (j + 1)
     result[small] = total
     # E[trigamma(r) - trigamma(r + y)] is an integral over the generating function of y.
     mu, size = mean[~small], 1 / spread[~small]
     total = np.zeros(len(mu))
-    for node in np.arange(-7 - np.log1p((mu / size).max(initial=0.0)), 3.8, 0.35):
+    lowest = _LOG_RANGE[0] - np.log1p((mu / size).max(initial=0.0))
+    for node in np.arange(lowest, _LOG_RANGE[1], _SPACING):
         time = np.exp(node) / size
         decay = -np.expm1(-time)
         absent = -np.expm1(-size * np.log1p(mu / size * decay))
-        total += 0.35 * time * np.exp(-size * time) * (time / decay * absent + np.expm1(-mu * time))
+        total += (
+            _SPACING * time * np.exp(-size * time) * (time / decay * absent + np.expm1(-mu * time))
+        )
     result[~small] = size**4 * total
     return result
 
 
-class NegativeBinomialProblem(RowProblem):
+class NegativeBinomialLikelihood(RowLikelihood):
     """The last parameter is alpha / `unit`."""
 
     breadth = 3
 
-    def __init__(self, rows: Rows, power: float, unit: float, guess: Array | None) -> None:
-        super().__init__(rows, len(rows.exog) + 1, guess)
-        self.power, self.unit, self.floored = power, unit, len(rows.exog)
+    def __init__(self, rows: Rows, power: float, unit: float) -> None:
+        super().__init__(rows, len(rows.exog) + 1)
+        self.power, self.unit, self.nonnegative = power, unit, len(rows.exog)
         self.domain = Domain(np.eye(self.size)[-1:], np.zeros(1))
-        self.noise = 1e-14 * float(rows.response[0].sum())
+        self.rounding = 10 * ROUNDING * float(rows.response[0].sum())  # its terms grow with y
 
     def start(self) -> Array:
         rows = self.rows
         goal = np.log(rows.response.mean(0) + 0.5) - (0.0 if rows.offset is None else rows.offset)
-        return np.r_[rows.exog @ goal / self.count, 1.0][None].repeat(self.datasets, 0)
+        return np.r_[rows.exog @ goal / self.count, 1.0]
 
     def _state(self, rows: Rows, params: Array) -> tuple[Array, Array, Array]:
         """The mean, a, and the derivative of a in the last parameter."""
-        mean = np.exp(np.maximum(rows.predictor(params[:, :-1]), -100.0))
+        mean = np.exp(np.maximum(rows.predictor(params[:, :-1]), _LEAST_PREDICTOR))
         factor = self.unit * (np.ones(1) if self.power == 2 else mean ** (self.power - 2))
         return mean, np.where(params[:, -1:] >= 0, params[:, -1:], np.nan) * factor, factor
 
@@ -153,10 +162,10 @@ class NegativeBinomialProblem(RowProblem):
         scores += loading[..., -1:] * last[:, None]
         return scores * rows.weights[:, None]
 
-    def mean_shifts(self, fit: ExplicitFit) -> Iterator[tuple[Array, Array]]:
+    def mean_shifts(self, full: Array, fit: Fit) -> Iterator[tuple[Array, Array]]:
         for span, rows in self.blocks(fit.dataset):
             mean, a, _ = self._state(rows, fit.params)
-            shift = self.full_block(fit.dataset, span)[:, 0] - mean
+            shift = block_of(full, fit.dataset, span)[:, 0] - mean
             yield shift, mean * (1 + a * mean) / rows.weights
 
     def _inequalities(self, rows: Rows) -> Inequalities:
@@ -166,7 +175,7 @@ class NegativeBinomialProblem(RowProblem):
         level = np.r_[exog[used & ~zero], np.eye(self.size)[-1:]]
         return Inequalities(-exog[row], level, row, np.ones((len(row), 1), bool))
 
-    def draw(self, rng: np.random.Generator, count: int) -> Array:
-        mean, a, _ = self._state(self.rows, self.full.params[:1])
-        a = np.maximum(a, 1e-14)
+    def draw(self, rng: np.random.Generator, params: Array, cells: Array, count: int) -> Array:
+        mean, a, _ = self._state(self.rows, params[None])
+        a = np.maximum(a, 10 * ROUNDING)
         return rng.poisson(rng.gamma(1 / a, a * mean, (count, self.count))).astype(float)

@@ -8,10 +8,12 @@ and steps follow straight lines in them.
 import numpy as np
 from scipy.special import logit
 
-from ..engine.problem import Restriction
-from ..numerics.linalg import Array, dot, transpose, vecmat
+from ..engine.problem import Fit, Restriction
+from ..numerics.linalg import LEAST_LOG, Array, dot, transpose, vecmat
 from .curves import Distribution
-from .rows import Inequalities, RowProblem, Rows, draw_categories
+from .rows import CategoryRows, Inequalities, Rows
+
+_NARROWING = 0.1  # the least share of a gap that a step leaves, so that it stays positive
 
 
 def _log_between(low: tuple[Array, Array], high: tuple[Array, Array]) -> Array:
@@ -21,17 +23,17 @@ def _log_between(low: tuple[Array, Array], high: tuple[Array, Array]) -> Array:
     return larger + np.log(-np.expm1(np.where(upper, high[1], low[0]) - larger))
 
 
-class OrderedProblem(RowProblem):
-    def __init__(self, rows: Rows, curve: Distribution, cuts: int, guess: Array | None) -> None:
+class OrderedLikelihood(CategoryRows):
+    def __init__(self, rows: Rows, curve: Distribution, cuts: int) -> None:
         self.width, self.cuts, self.curve, self.breadth = len(rows.exog), cuts, curve, 2
-        super().__init__(rows, self.width + cuts, guess)
+        super().__init__(rows, self.width + cuts)
 
     def start(self) -> Array:
         counts = np.bincount(self.rows.response[0], minlength=self.cuts + 1) + 0.5
+        # Between the logit and the probit of the shares, which serves any usual distribution.
         cuts = 0.7 * logit(counts.cumsum()[:-1] / counts.sum())
         first = cuts[0] + (0.0 if self.rows.offset is None else self.rows.offset.mean())
-        params = np.r_[np.zeros(self.width), first, np.log(np.diff(cuts))]
-        return params[None].repeat(self.datasets, 0)
+        return np.r_[np.zeros(self.width), first, np.log(np.diff(cuts))]
 
     def natural(self, params: Array) -> Array:
         """With the gaps in place of their logs."""
@@ -49,9 +51,9 @@ class OrderedProblem(RowProblem):
         scale[:, : self.width + 1] = 1.0
         return pattern * scale[:, None]
 
-    def moved(self, params: Array, step: Array, restriction: Restriction) -> Array:
+    def displaced(self, fit: Fit, step: Array, restriction: Restriction) -> Array:
         free = ~restriction.matrix.any(1) & (np.arange(self.size) > self.width)
-        return params + np.where(free, np.log1p(np.maximum(step, -0.9)), step)
+        return fit.params + np.where(free, np.log1p(np.maximum(step, _NARROWING - 1)), step)
 
     def _terms(self, rows: Rows, params: Array) -> tuple[Array, ...]:
         """Each row's log-likelihood; and at its two cuts, density / probability and the bend."""
@@ -112,7 +114,7 @@ class OrderedProblem(RowProblem):
 
     def _expected(self, rows: Rows, params: Array) -> Array:
         logs, density = self._logs(rows, params)
-        logs, weights = np.maximum(logs, -700.0), rows.weights[:, None]
+        logs, weights = np.maximum(logs, LEAST_LOG), rows.weights[:, None]
         diagonal = np.exp(2 * density - logs[:, :-1]) + np.exp(2 * density - logs[:, 1:])
         beside = -np.exp(density[:, :-1] + density[:, 1:] - logs[:, 1:-1])
         return self._information(rows, params, diagonal * weights, beside * weights)
@@ -133,6 +135,3 @@ class OrderedProblem(RowProblem):
         return Inequalities(
             rising, rising[:0], row, side * (np.arange(self.cuts + 1) - y[row, None]) > 0
         )
-
-    def draw(self, rng: np.random.Generator, count: int) -> Array:
-        return draw_categories(rng, self.full_cells[0], count)

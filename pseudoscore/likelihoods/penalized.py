@@ -1,95 +1,96 @@
-"""Generalised linear models with a quadratic penalty, or with Firth's."""
+"""Penalties, as wrappers that turn one likelihood into another."""
 
-from dataclasses import replace
+import copy
+from abc import abstractmethod
+from typing import Any, Self
 
 import numpy as np
 
+from ..engine.likelihood import Likelihood
+from ..engine.problem import Fit
 from ..engine.separation import Cone
-from ..engine.solvers.explicit import ExplicitFit
 from ..numerics.factors import definite_inverse
-from ..numerics.linalg import Array, dot, transpose
-from .families import LogisticBinomial
-from .glm import GLMProblem
-from .rows import Inequalities, Rows
+from ..numerics.linalg import TINY, Array, dot, norm, transpose
 
 
-class RidgeProblem(GLMProblem):
-    """The penalty is half the squared length of `ridge` @ params."""
+class Penalized(Likelihood):
+    def __init__(self, base: Any) -> None:
+        self.base, self.size, self.datasets = base, base.size, base.datasets
+        self.domain, self.nonnegative, self.rounding = base.domain, base.nonnegative, base.rounding
+        self.batch_size, self.costly_information = base.batch_size, base.costly_information
 
-    ridge: Array
+    @abstractmethod
+    def _penalized(self, dataset: Array, params: Array, *parts: Array) -> Any:
+        """From the base's log-likelihood, gradient and perhaps information, the penalised ones."""
 
-    def _total(self, dataset: Array, params: Array, curved: bool) -> tuple[Array, ...]:
-        loglike, gradient, *rest = super()._total(dataset, params, curved)
-        matrix = self.ridge.T @ self.ridge
-        pull = params @ matrix
-        return loglike - dot(pull, params) / 2, gradient - pull, *(part + matrix for part in rest)
+    def around(self, base: Any) -> Self:
+        """The same penalty on another likelihood."""
+        other = copy.copy(self)
+        Penalized.__init__(other, base)
+        return other
 
-    def score_information(self, fit: ExplicitFit) -> Array:
-        return self.expected_information(fit.dataset, fit.params) + self.ridge.T @ self.ridge
+    def start(self) -> Array:
+        return self.base.start()
 
-    def _inequalities(self, rows: Rows) -> Inequalities | None:
-        inequalities = super()._inequalities(rows)
-        held = self.ridge / np.maximum(
-            np.abs(self.ridge).max(1, keepdims=True, initial=0.0), 1e-300
+    def derivatives(self, dataset: Array, params: Array) -> tuple[Array, Array, Array]:
+        return self._penalized(dataset, params, *self.base.derivatives(dataset, params))
+
+    def first_derivatives(self, dataset: Array, params: Array) -> tuple[Array, Array]:
+        return self._penalized(dataset, params, *self.base.first_derivatives(dataset, params))
+
+    def score_information(self, dataset: Array, params: Array, observed: Array | None) -> Array:
+        return self.base.score_information(dataset, params, None)
+
+    def reweighted(self, multipliers: Array) -> list[Self]:
+        return [self.around(base) for base in self.base.reweighted(multipliers)]
+
+    def interior(self, params: Array) -> Array:
+        return self.base.interior(params)
+
+    def softened(self, share: float) -> Self:
+        return self.around(self.base.softened(share))
+
+
+class Ridge(Penalized):
+    """The penalty is half the squared length of `rows` @ params."""
+
+    def __init__(self, base: Any, rows: Array) -> None:
+        super().__init__(base)
+        self.rows, self.matrix, self.concave = rows, rows.T @ rows, base.concave
+
+    def _penalized(self, dataset: Array, params: Array, *parts: Array) -> Any:
+        (loglike, gradient, *rest), pull = parts, params @ self.matrix
+        return loglike - dot(pull, params) / 2, gradient - pull, *(x + self.matrix for x in rest)
+
+    def score_information(self, dataset: Array, params: Array, observed: Array | None) -> Array:
+        return super().score_information(dataset, params, None) + self.matrix
+
+    def recession_cone(self, fit: Fit) -> Cone | None:
+        return self.base.recession_cone(fit, self.rows / (norm(self.rows)[:, None] + TINY))
+
+
+class Firth(Penalized):
+    """The penalty is half the log determinant of the information I: Jeffreys' prior (Firth 1993).
+
+    With C the inverse of I, its gradient is tr(C I_j) / 2, and its Hessian is
+    (tr(C I_jk) - tr(C I_j C I_k)) / 2. It need not be concave.
+    """
+
+    def _penalized(self, dataset: Array, params: Array, *parts: Array) -> Any:
+        loglike, gradient, *rest = parts
+        information = self.base.score_information(dataset, params, rest[0] if rest else None)
+        covariance = definite_inverse(information)
+        loglike = loglike + np.linalg.slogdet(information)[1] / 2 + 0 * covariance[:, 0, 0]
+        traces, slopes, bend = self.base.information_derivatives(
+            dataset, params, covariance, bool(rest)
         )
-        return inequalities and replace(inequalities, level=np.r_[inequalities.level, held])
-
-
-class FirthProblem(GLMProblem):
-    """The penalty is half the log determinant of the expected information: Jeffreys' prior."""
-
-    bent = True
-
-    def _weight_slopes(self, linear: Array) -> tuple[Array, Array, Array]:
-        """The expected weight of each row, and its first two derivatives."""
-        weight = self.family.fisher(linear)
-        if isinstance(self.family, LogisticBinomial):
-            return weight, weight * np.tanh(linear * -0.5), weight * (1 - 6 * weight)
-        if self.family.canonical:
-            return weight, weight, weight
-        step = np.full(1, 2e-3)
-        if self.bounded or not self.family.curve.unitless:
-            room = np.minimum(linear - self.span[0], self.span[1] - linear)
-            step = step * np.minimum(room, np.maximum(np.abs(linear), 1.0))
-        far_left, left, right, far_right = (
-            self.family.fisher(linear + k * step) for k in (-2, -1, 1, 2)
-        )
-        return (
-            weight,
-            (8 * (right - left) - far_right + far_left) / (12 * step),
-            (left + right - 2 * weight) / step**2,
-        )
-
-    def _total(self, dataset: Array, params: Array, curved: bool) -> tuple[Array, ...]:
-        loglike, gradient, *rest = super()._total(dataset, params, curved)
-        expected = (
-            rest[0]
-            if rest and self.family.canonical
-            else self.expected_information(dataset, params)
-        )
-        covariance = definite_inverse(expected)
-        loglike = loglike + np.linalg.slogdet(expected)[1] / 2 + 0 * covariance[:, 0, 0]
-        bend, cubes = np.zeros_like(expected), np.zeros((len(params), *[self.size] * 3 * curved))
-        for _, rows in self.blocks(dataset):
-            _, first, second = (
-                part * rows.weights for part in self._weight_slopes(rows.predictor(params))
-            )
-            leverage = rows.quadratic_forms(covariance)
-            gradient = gradient + (leverage * first) @ rows.exog.T / 2
-            if curved:
-                bend += rows.grams(leverage * second)
-                cubes += rows.grams(first[:, None] * rows.exog)
-        if not curved:
-            return loglike, gradient
-        turned = covariance[:, None] @ cubes
+        if not rest:
+            return loglike, gradient + traces / 2
+        turned = covariance[:, None] @ slopes
         flat = turned.reshape(len(params), self.size, -1)
         squares = flat @ transpose(transpose(turned).reshape(flat.shape))
-        return loglike, gradient, rest[0] + (squares - bend) / 2
+        return loglike, gradient + traces / 2, rest[0] + (squares - bend) / 2
 
-    def score_information(self, fit: ExplicitFit) -> Array:
-        return self.expected_information(fit.dataset, fit.params)
-
-    def find_cone(self, dataset: int) -> Cone:
+    def recession_cone(self, fit: Fit) -> Cone:
         """The penalty keeps every estimate finite."""
-        self._emptied[dataset] = np.empty(0, int), np.empty(0, int)
         return Cone(np.empty((self.size, 0)), np.empty((0, 0)), np.empty(0, bool))

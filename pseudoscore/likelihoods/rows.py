@@ -4,18 +4,24 @@ import copy
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, reduce
 from typing import Any, Self
 
 import numpy as np
 
-from ..engine.problem import FittedValues, Problem
+from ..engine.capabilities import ComparesCounts
+from ..engine.likelihood import Likelihood
+from ..engine.problem import Fit
 from ..engine.separation import Cone, find_cone
-from ..engine.solvers.explicit import ExplicitFit
-from ..numerics.linalg import Array, quiet
-from .separable import SeparableProblem
+from ..numerics.linalg import Array
 
-_BLOCK = 24_000  # rows times batch datasets
+_BLOCK = 24_000  # rows times parameter vectors, which keeps a pass's arrays in the cache
+_SHORTEST = 200  # rows in a block, below which the calls cost more than the arithmetic
+_COSTLY = 200_000  # products in the information, from which it dominates a pass
+# A batch holds 64 points however many the rows, since they share the design's reading; and at most
+# 4,096 points, or this many entries in their information matrices.
+_BATCH, _ENTRIES = (64, 4096), 4_000_000
+_EMPTIED = 1e-5  # subjects: a cell that holds more at the supremum is not separated
 
 
 @dataclass(frozen=True)
@@ -28,10 +34,7 @@ class Rows:
     weights: Array
 
     def block(self, span: slice, dataset: Array) -> "Rows":
-        response, weights = (
-            part[:, span] if len(part) == 1 else part[dataset, span]
-            for part in (self.response, self.weights)
-        )
+        response, weights = (block_of(x, dataset, span) for x in (self.response, self.weights))
         offset = None if self.offset is None else self.offset[span]
         return Rows(self.exog[:, span], offset, response, weights)
 
@@ -73,7 +76,7 @@ def _unpacking(size: int) -> Array:
 
 @dataclass(frozen=True)
 class Inequalities:
-    """A dataset's cone of separation, and the cells (inequalities, cells) that each wall empties."""
+    """A d >= 0 and E d = 0 of `separation`, with the row and the cells that each of A empties."""
 
     rising: Array
     level: Array
@@ -81,16 +84,16 @@ class Inequalities:
     cells: Array
 
 
-class RowProblem(SeparableProblem):
+class RowLikelihood(Likelihood):
     """Subclasses give one block's derivatives, cells and scores."""
 
     breadth = 1  # how many numbers they hold for each row
 
-    def __init__(self, rows: Rows, size: int, guess: Array | None) -> None:
-        self.rows, self.size, self.guess = rows, size, guess
+    def __init__(self, rows: Rows, size: int) -> None:
+        self.rows, self.size = rows, size
         self.datasets, self.count = max(len(rows.response), len(rows.weights)), rows.exog.shape[1]
-        self.frugal = self.symmetric and self.count * size**2 > 200_000
-        most = min(max(64, 2 * _BLOCK // self.count), 4096, 4_000_000 // size**2)
+        self.costly_information = self.count * size**2 > _COSTLY
+        most = min(max(_BATCH[0], 2 * _BLOCK // self.count), _BATCH[1], _ENTRIES // size**2)
         self.batch_size = max(most, 1)
 
     @abstractmethod
@@ -114,21 +117,21 @@ class RowProblem(SeparableProblem):
         """For one dataset's rows; None if the cone is not a polyhedron."""
 
     @abstractmethod
-    def draw(self, rng: np.random.Generator, count: int) -> Array:
-        """Responses (count, rows) from the first dataset's fit."""
+    def draw(self, rng: np.random.Generator, params: Array, cells: Array, count: int) -> Array:
+        """Responses (count, rows), from a fit's parameters and its fitted values."""
 
-    def with_rows(self, guess: Array | None, **changes: Any) -> Self:
+    def with_rows(self, **changes: Any) -> Self:
         """The same model for other responses or weights."""
         other = copy.copy(self)
-        for name in list(vars(other)):
-            if isinstance(getattr(type(self), name, None), cached_property):
-                del vars(other)[name]
-        RowProblem.__init__(other, replace(self.rows, **changes), self.size, guess)
+        RowLikelihood.__init__(other, replace(self.rows, **changes), self.size)
         return other
 
+    def reweighted(self, multipliers: Array) -> list[Self]:
+        return [self.with_rows(weights=self.rows.weights * multipliers)]
+
     def blocks(self, dataset: Array) -> Iterator[tuple[slice, Rows]]:
-        length = max(200, _BLOCK // (max(len(dataset), self.size) * self.breadth))
-        if self.datasets == 1 and self.count <= length and not self.frugal:
+        length = max(_SHORTEST, _BLOCK // (max(len(dataset), self.size) * self.breadth))
+        if self.datasets == 1 and self.count <= length and not self.costly_information:
             yield slice(None), self.rows  # which keeps its products from pass to pass
             return
         for start in range(0, self.count, length):
@@ -142,82 +145,58 @@ class RowProblem(SeparableProblem):
             total = part if total is None else tuple(map(np.add, total, part))
         return total
 
-    def evaluate(self, dataset: Array, params: Array) -> tuple[Array, Array, Array]:
+    def derivatives(self, dataset: Array, params: Array) -> tuple[Array, Array, Array]:
         return self._total(dataset, params, True)
 
-    def slope(self, dataset: Array, params: Array) -> tuple[Array, Array]:
+    def first_derivatives(self, dataset: Array, params: Array) -> tuple[Array, Array]:
         return self._total(dataset, params, False)
 
-    def expected_information(self, dataset: Array, params: Array) -> Array:
-        total = np.zeros((len(params), self.size, self.size))
-        for _, rows in self.blocks(dataset):
-            total += self._expected(rows, params)
-        return total
+    def score_information(self, dataset: Array, params: Array, observed: Array | None) -> Array:
+        return reduce(np.add, (self._expected(rows, params) for _, rows in self.blocks(dataset)))
 
-    def score_information(self, fit: ExplicitFit) -> Array:
-        return self.expected_information(fit.dataset, fit.params)
-
-    def reweighted(self, multipliers: Array) -> list[Problem]:
-        return [self.with_rows(self.best_guess, weights=self.rows.weights * multipliers)]
-
-    def unit_scores(self, fit: ExplicitFit, loading: Array) -> Array:
-        parts = [self._loaded_scores(r, fit.params, loading) for _, r in self.blocks(fit.dataset)]
+    def scores(self, dataset: Array, params: Array, loading: Array) -> Array:
+        """loading (batch, r, size) times each row's score: (batch, r, rows)."""
+        parts = [self._loaded_scores(rows, params, loading) for _, rows in self.blocks(dataset)]
         return np.concatenate(parts, axis=-1)
 
-    def _dataset_cells(self, dataset: Array) -> Array:
-        params = self.full.params[dataset]
-        return np.concatenate([self._cells(rows, params) for _, rows in self.blocks(dataset)], -1)
-
-    @quiet
-    def _separate(self, dataset: int) -> tuple[Cone, Inequalities] | None:
-        one = np.array([dataset])
-        rows = self.rows.block(slice(None), one)
-        if (inequalities := self._inequalities(rows)) is None:
-            return None
-        # At the supremum a separated cell is empty, so one that holds any mass is not separated.
-        mass = (self._dataset_cells(one)[0].T[inequalities.row] * inequalities.cells).sum(1)
-        suspect = (mass * rows.weights[0, inequalities.row] < 1e-5) | ~self.full.converged[dataset]
-        guess = self.natural(self.full.params[dataset])
-        return find_cone(inequalities.rising, inequalities.level, suspect, guess), inequalities
+    def fitted_values(self, fit: Fit) -> Array:
+        parts = [self._cells(rows, fit.params) for _, rows in self.blocks(fit.dataset)]
+        return np.concatenate(parts, axis=-1)
 
     def natural(self, params: Array) -> Array:
         """The parameters in the coordinates of the inequalities."""
         return params
 
-    def find_cone(self, dataset: int) -> Cone | None:
-        if (found := self._separate(dataset)) is None:
+    def recession_cone(self, fit: Fit, held: Array | None = None) -> Cone | None:
+        """Within the directions that the rows of `held` leave at 0."""
+        rows = self.rows.block(slice(None), fit.dataset)
+        if (system := self._inequalities(rows)) is None:
             return None
-        cone, inequalities = found
-        wall, cell = np.nonzero(inequalities.cells & cone.separated[:, None])
-        self._emptied[dataset] = cell, inequalities.row[wall]
-        return cone
+        mass = (self.fitted_values(fit)[0].T[system.row] * system.cells).sum(1)
+        suspect = (mass * rows.weights[0, system.row] < _EMPTIED) | ~fit.converged[0]
+        level = system.level if held is None else np.r_[system.level, held]
+        cone = find_cone(system.rising, level, suspect, self.natural(fit.params[0]))
+        which, cell = np.nonzero(system.cells & cone.separated[:, None])
+        return replace(cone, emptied=(cell, system.row[which]))
 
-    @cached_property
-    def _emptied(self) -> dict[int, tuple[Array, Array]]:
-        return {}
 
-    @cached_property
-    def full_cells(self) -> Array:
-        """The full fit's cells, with an exact 0 in those that separation empties."""
-        cells = self._dataset_cells(self.full.dataset)
-        for dataset in np.flatnonzero(self.suspect).tolist():
-            if self.cone(dataset) is not None:
-                cells[dataset][self._emptied[dataset]] = 0.0
-        return cells
+class CellRows(RowLikelihood):
+    """Each row's weight times its fitted values are expected counts."""
 
-    def full_block(self, dataset: Array, span: slice) -> Array:
-        cells = self.full_cells
-        return cells[..., span] if len(cells) == 1 else cells[dataset, :, span]
-
-    def fitted_cells(self, fit: ExplicitFit) -> Iterator[FittedValues]:
+    def fitted_counts(self, full: Array, fit: Fit) -> Iterator[tuple[Array, Array]]:
         for span, rows in self.blocks(fit.dataset):
             weights, restricted = rows.weights[:, None], self._cells(rows, fit.params)
-            full = np.broadcast_to(self.full_block(fit.dataset, span) * weights, restricted.shape)
-            yield FittedValues(
-                full.reshape(len(fit), -1), (restricted * weights).reshape(len(fit), -1)
-            )
+            counts = np.broadcast_to(block_of(full, fit.dataset, span) * weights, restricted.shape)
+            yield counts.reshape(len(fit), -1), (restricted * weights).reshape(len(fit), -1)
 
 
-def draw_categories(rng: np.random.Generator, probs: Array, count: int) -> Array:
-    """From probabilities (categories, rows)."""
-    return (rng.random((count, 1, probs.shape[1])) > probs.cumsum(0)[:-1]).sum(1)
+class CategoryRows(ComparesCounts, CellRows):
+    """Each row falls in one of several categories."""
+
+    def draw(self, rng: np.random.Generator, params: Array, cells: Array, count: int) -> Array:
+        return (rng.random((count, 1, self.count)) > cells.cumsum(0)[:-1]).sum(1)
+
+
+def block_of(values: Array, dataset: Array, span: slice) -> Array:
+    """From values that have an entry for each data set, or one that all share."""
+    return values[..., span] if len(values) == 1 else values[dataset, ..., span]

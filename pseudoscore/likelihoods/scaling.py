@@ -7,7 +7,10 @@ from scipy.linalg import lapack
 
 from ..numerics.linalg import Array, independent_columns
 
-_BLOCK = 20_000
+_BLOCK = 20_000  # rows to transform at once, so that no copy of the design is made
+_WELL_CONDITIONED = 1e-7  # a column keeps this share of its square, so Cholesky's factor will do
+_ALIASED = 1e-10  # of a column's length: what is left of a dependent one is rounding error
+ALIAS_NOISE = 1e-8  # of the largest share in a dependence: a smaller one is that error, magnified
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,10 @@ def find_scaling(exog: Array, centre: bool = False) -> Scaling:
         return Scaling(mean, *[np.empty((0, 0))] * 3)
     if not centre:
         triangle, failed = lapack.dpotrf(exog.T @ exog / count)
-        if not failed and (triangle.diagonal() ** 2 > 1e-7 * (triangle**2).sum(0)).all():
+        if (
+            not failed
+            and (triangle.diagonal() ** 2 > _WELL_CONDITIONED * (triangle**2).sum(0)).all()
+        ):
             return Scaling(mean, lapack.dtrtri(triangle)[0], triangle, np.empty((width, 0)))
 
     triangle = np.zeros((width + centre, width + centre))
@@ -48,7 +54,7 @@ def find_scaling(exog: Array, centre: bool = False) -> Scaling:
         block = exog[start : start + _BLOCK]
         block = np.c_[np.ones((len(block), int(centre))), block] / np.sqrt(count)
         triangle = np.linalg.qr(np.concatenate([triangle, block]), "r")
-    keep = independent_columns(triangle, 1e-10)[int(centre) :]
+    keep = independent_columns(triangle, _ALIASED)[int(centre) :]
     lengths = np.linalg.norm(triangle, axis=0)[int(centre) :]
     triangle = triangle[int(centre) :, int(centre) :]
     basis, kept = np.linalg.qr(triangle[:, keep])
@@ -57,5 +63,5 @@ def find_scaling(exog: Array, centre: bool = False) -> Scaling:
     aliases = (np.eye(width) - transform @ inverse)[:, ~keep]
     # Clear the rounding error from the columns that take no part in a dependence.
     shares = np.abs(aliases) * lengths[:, None]
-    aliases[(shares <= 1e-8 * shares.max(0)) & keep[:, None]] = 0.0
+    aliases[(shares <= ALIAS_NOISE * shares.max(0)) & keep[:, None]] = 0.0
     return Scaling(mean, transform, inverse, aliases)

@@ -15,12 +15,13 @@ from ..data.formula import read_formula
 from ..data.frames import as_floats, design_of
 from ..data.records import read_records
 from ..data.sample import Covariates, Layout, Sample
-from ..data.subjects import Subjects
+from ..data.subjects import ADDED
 from ..engine.problem import Problem
 from ..exceptions import listing
-from ..inference.analysis import ADDED, Analysis, Description, Predictions, Structure, centred
+from ..inference.fitted import Predictions
 from ..numerics.linalg import Array
 from .categorical_results import CategoricalResults, Cells
+from .fitted import CategoricalFit
 
 
 class CategoricalModel(LikelihoodModel, ABC):
@@ -30,6 +31,7 @@ class CategoricalModel(LikelihoodModel, ABC):
     _basis: Array  # the user's parameters are _basis @ the problem's
     _terms: dict[str, list[str]]
     _title: ClassVar[str]
+    _fitted: ClassVar[type[CategoricalFit]]  # how inference sees it
     nobs: float
 
     def _name(self, response: str, params: list[str]) -> None:
@@ -49,28 +51,10 @@ class CategoricalModel(LikelihoodModel, ABC):
     def _notes(self) -> list[str]:
         """The equation and whatever else a reader of the summary needs."""
 
-    def _analysis(self, describe: Any) -> Analysis:
-        return Analysis(
-            self._problem,
-            self.exog_names,
-            self._basis,
-            describe,
-            self._terms,
-            units=self._units,
-            resampled=lambda: (self._problem, self._units().independent()),
-        )
-
-    @abstractmethod
-    def _units(self) -> Subjects:
-        """The subjects, and their observations in the problem."""
-
     def _extended(self, exog_extra: Any) -> Self:
         raise ValueError(
             "This model cannot take exog_extra. Add the columns to its exog, and test them."
         )
-
-    def _description(self, facts: dict[str, str]) -> Description:
-        return Description(self._title, {"Response": self.endog_names, **facts}, self._notes())
 
     def _checked(self, params: Any) -> Array:
         values = as_floats(params, "params")
@@ -219,38 +203,6 @@ class OrdinalModel(CategoricalModel):
     @abstractmethod
     def _means(self, exog: Array, index: pd.Index) -> Predictions:
         """What `conf_pred` reports for rows of the design."""
-
-    def _analysis(self, describe: Any) -> Analysis:
-        def predictions(newdata: Any, offset: Any, exposure: Any) -> Predictions:
-            if offset is not None or exposure is not None:
-                raise ValueError("This model has no offset or exposure. Leave them out.")
-            return self._means(*self._rows(newdata))
-
-        return replace(
-            super()._analysis(describe), predictions=predictions, structure=self._structure
-        )
-
-    def _structure(self) -> Structure:
-        sample, matrix = self._sample, self._sample.covariates.matrix
-        first = len(self.levels) - 1 if self._layout.cut_points else 0
-        data = [
-            sample.response,
-            sample.subject,
-            sample.row_weights,
-            sample.weights,
-            np.asarray(getattr(self, "scores", 0)),
-        ]
-        design = centred(matrix) if self._layout.cut_points else matrix
-        return Structure(
-            self._title, data, [design], first + np.arange(matrix.shape[1]), len(self._basis)
-        )
-
-    def _subjects(self, observation: Array, observations: int, stratum: Array) -> Subjects:
-        sample = self._sample
-        share = sample.weights / np.bincount(observation, sample.weights)[observation]
-        return Subjects(
-            observations, observation, share, sample.weights, stratum, sample.source, sample.subject
-        )
 
     def _extended(self, exog_extra: Any) -> Self:
         sample, old = self._sample, self._sample.covariates

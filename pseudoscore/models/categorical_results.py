@@ -1,6 +1,6 @@
 """The results of the package's own models."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..data.grouping import Grouping
-from ..inference.analysis import Analysis, Description, Likelihood
-from ..inference.robust import cluster_correction, with_robust_covariance
+from ..inference.analysis import Analysis
+from ..inference.sandwich import Sandwich, cluster_correction
+from ..inference.variances import ModelBased, Variance
 from ..numerics.linalg import Array, quiet
+from .fitted import CategoricalFit
 from .results import Results
 
 if TYPE_CHECKING:
@@ -40,30 +41,33 @@ class Cells:
         )
 
 
-def _sandwich(
-    model: "CategoricalModel", cov_type: str, options: dict[str, Any], use_t: bool
-) -> tuple[Grouping, float] | None:
-    """The independent units of a robust covariance, and its small-sample factor."""
+def _variance(
+    model: CategoricalFit, cov_type: str, options: dict[str, Any], use_t: bool
+) -> Variance:
     kind = str(cov_type).lower()
     if kind not in ("nonrobust", "hc0", "cluster"):
         raise ValueError(f"cov_type must be 'nonrobust', 'HC0' or 'cluster', not {cov_type!r}.")
     if kind != "cluster":
         if options or use_t:
             raise ValueError("cov_kwds and use_t are for cov_type='cluster'. Leave them out.")
-        return None if kind == "nonrobust" else (model._units().independent(), 1.0)
-    units = model._units()
+        if kind == "nonrobust":
+            return ModelBased(model.problem)
+        return Sandwich.of(model.problem, model.subjects().independent(), None, 1.0, cov_type)
+    subjects = model.subjects()
     if (
         "groups" not in options
         or set(options) - {"groups", "use_correction"}
-        or units.source is None
+        or subjects.source is None
     ):
         raise ValueError(
             "cov_type='cluster' takes cov_kwds={'groups': ...} and optionally 'use_correction', "
             "and needs a model of rows of data, not of a table."
         )
-    grouping = units.clustered(units.source.fitted(options["groups"], "groups"))
-    factor = cluster_correction(len(grouping.stratum), model.nobs, len(model._basis))
-    return grouping, factor if options.get("use_correction", True) else 1.0
+    grouping = subjects.clustered(subjects.source.fitted(options["groups"], "groups"))
+    clusters, factor = len(grouping.stratum), 1.0
+    if options.get("use_correction", True):
+        factor = cluster_correction(clusters, model.model.nobs, model.problem.size)
+    return Sandwich.of(model.problem, grouping, clusters - 1.0 if use_t else None, factor, cov_type)
 
 
 class CategoricalResults(Results):
@@ -92,46 +96,17 @@ class CategoricalResults(Results):
     def __init__(
         self, model: "CategoricalModel", cov_type: str, cov_kwds: dict[str, Any], use_t: bool
     ) -> None:
-        self._sandwich = _sandwich(model, cov_type, cov_kwds, use_t)
         self.cov_type, self.cov_kwds = cov_type, dict(cov_kwds)
-        self.df_resid_inference = (
-            len(self._sandwich[0].stratum) - 1.0 if use_t and self._sandwich else None
-        )
+        self._variance = _variance(model._fitted(model, self), cov_type, cov_kwds, use_t)
+        self.df_resid_inference = self._variance.df
         super().__init__(model, use_t)
         self.nobs = model.nobs
 
     def _analysis(self, exog_extra: Any = None) -> Analysis:
-        model = self.model if exog_extra is None else self.model._extended(exog_extra)
-        analysis = replace(
-            model._analysis(self._describe),
-            likelihood=self._likelihood,
-            df_resid=self.df_resid_inference,
-        )
-        if self._sandwich is None:
-            return analysis
-        extended = (
-            None
-            if exog_extra is None
-            else _sandwich(model, self.cov_type, self.cov_kwds, self.use_t)
-        )
-        grouping, correction = extended or self._sandwich
-        return with_robust_covariance(analysis, grouping, self.cov_type, correction)
-
-    def _likelihood(self) -> Likelihood:
-        return Likelihood(self.nobs, self.llf, self.df_model, -2 * self.llf, -2 * self.llf)
-
-    def _describe(self) -> Description:
-        facts = {
-            "Subjects": f"{self.nobs:.10g}",
-            "Log-likelihood": f"{self.llf:.4f}",
-            "AIC, BIC": f"{self.aic:.2f}, {self.bic:.2f}",
-        }
-        for name, (statistic, df, pvalue) in self.goodness_of_fit().iterrows():
-            facts[name] = f"{statistic:.4f} on {df:.6g} df"
-            facts[name] += "" if np.isnan(pvalue) else f", p = {pvalue:.4f}"
-        if not self.converged:
-            facts["Converged"] = "no"
-        return self.model._description(facts)
+        if exog_extra is None:
+            return Analysis(self.model._fitted(self.model, self), self._variance)
+        fitted = self.model._fitted(self.model._extended(exog_extra), self)
+        return Analysis(fitted, _variance(fitted, self.cov_type, self.cov_kwds, self.use_t))
 
     @cached_property
     def _cells(self) -> Cells:

@@ -10,19 +10,34 @@ from scipy.linalg import block_diag, null_space
 
 from ..data.design import standardise
 from ..data.frames import as_floats
+from ..data.subjects import Subjects
 from ..data.table import read_counts
 from ..engine.links import LinearLink, Link
+from ..engine.multinomials import TableModel, Tables
 from ..engine.solvers.constrained import TableProblem
-from ..engine.solvers.lagrange import TableModel, linearised, whitened_design
+from ..engine.solvers.lagrange import linearised, whitened_design
 from ..exceptions import listing
-from ..inference.analysis import Analysis
-from ..inference.table_estimands import FlatTable
+from ..inference.fitted import FittedModel
+from ..inference.simulation.multinomials import cell_subjects
+from ..inference.table_estimands import FlatTable, TableModelFit, table_estimand
 from ..likelihoods.tables.compound import Combined
 from ..likelihoods.tables.functions import FunctionLink
-from ..likelihoods.tables.sampling import influences, ordinary_point, samples_of
+from ..likelihoods.tables.sampling import DEPENDENT, influences, ordinary_point, samples_of
 from ..numerics.linalg import Array, independent_columns, norm, quiet
 from .categorical_results import Cells
+from .fitted import CategoricalFit
 from .tabulated import ConstrainedModel
+
+_LOOSENED = 2e-4  # a spare binomial's share of a tie's standard error; its square shows in a limit
+_LEAST_UNIT = 0.05  # of the parameters' own spread, for a step along a tie
+
+
+class GeneralTableFit(CategoricalFit, TableModelFit):
+    def subjects(self) -> Subjects:
+        return cell_subjects(self.problem)
+
+    def with_estimand(self, estimand: Any) -> FittedModel:
+        return table_estimand(self.model._table, estimand, self)
 
 
 class ConstrainedMultinomial(ConstrainedModel):
@@ -58,7 +73,7 @@ class ConstrainedMultinomial(ConstrainedModel):
     trace  0.405  0.579
     """
 
-    _title = "Constrained multinomial model"
+    _title, _fitted = "Constrained multinomial model", GeneralTableFit
 
     def __init__(
         self,
@@ -101,15 +116,9 @@ class ConstrainedMultinomial(ConstrainedModel):
         """Not available: the model is given by functions of a table."""
         raise ValueError("ConstrainedMultinomial takes a table. Make one with pd.crosstab.")
 
-    def _flat_table(self) -> FlatTable:
-        return self._table
-
-    def _analysis(self, describe: Any) -> Analysis:
-        return replace(super()._analysis(describe), caution=lambda method, contrasts: None)
-
     def _cells(self) -> Cells:
         table, problem = self._table, self._problem
-        fitted = problem.fitted_counts(problem.full)[0, 0, : len(table.counts)]
+        fitted = problem.fitted[0, 0, : len(table.counts)]
         fitted = np.where(problem.full.converged[0], fitted, np.nan)
         df_resid = len(table.constraints)
         free = len(table.counts) - table.samples.shape[1] - df_resid
@@ -162,10 +171,10 @@ def _build(table: FlatTable, names: list[str]) -> tuple[TableProblem, Array]:
     # them free, so each tie is loosened by a spare binomial, too slightly to show in any limit.
     spread = influences(Combined(parts, matrix), table.point, samples)
     lengths = norm(spread.T) + ~spread.any(0)
-    ties = null_space(spread / lengths, 1e-7) if rows else matrix
+    ties = null_space(spread / lengths, DEPENDENT) if rows else matrix
     for tie in ties.T:
         parts.append((LinearLink(np.array([[1.0, -1.0]])), slice(len(counts), len(counts) + 2)))
-        matrix = np.c_[matrix, 2e-4 * lengths * tie]
+        matrix = np.c_[matrix, _LOOSENED * lengths * tie]
         counts = np.r_[counts, np.full(2, np.ceil(table.counts.sum() / 2))]
         samples = block_diag(samples, np.ones((2, 1)))
     model = TableModel.of(Combined(parts, matrix), samples, table.exog[None])
@@ -175,15 +184,15 @@ def _build(table: FlatTable, names: list[str]) -> tuple[TableProblem, Array]:
         basis = whitened_design(linearised(model, point, np.ones_like(point)), model.exog)[1][0] / 2
         if ties.size:  # keep a unit step in the tied directions from being a tiny one
             vectors, sizes, _ = np.linalg.svd(basis / norm(basis)[:, None])
-            basis = norm(basis)[:, None] * vectors * np.maximum(sizes, 0.05)
+            basis = norm(basis)[:, None] * vectors * np.maximum(sizes, _LEAST_UNIT)
     model = replace(model, exog=model.exog @ basis)
-    return TableProblem(model, counts[None, None], several_maxima=True), basis
+    return TableProblem(Tables(model, counts[None, None]), several_maxima=True), basis
 
 
 def _check(table: FlatTable, link: Link, count: int, names: list[str]) -> None:
     """The link holds `count` constraints, and then the parameters."""
     spread = influences(link, table.point, table.samples)
-    if redundant := count - independent_columns(spread[:, :count], 1e-7).sum():
+    if redundant := count - independent_columns(spread[:, :count], DEPENDENT).sum():
         raise ValueError(
             f"{redundant} of the model's {count} constraints are redundant: they follow from the "
             "others, or from the totals that the sampling plan fixes (as the last category of a "
@@ -192,7 +201,7 @@ def _check(table: FlatTable, link: Link, count: int, names: list[str]) -> None:
     fixed = [
         name
         for j, name in enumerate(names)
-        if not independent_columns(spread[:, [*range(count), count + j]], 1e-7)[-1]
+        if not independent_columns(spread[:, [*range(count), count + j]], DEPENDENT)[-1]
     ]
     if fixed:
         raise ValueError(

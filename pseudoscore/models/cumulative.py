@@ -11,7 +11,7 @@ from ..data.frames import by_category
 from ..data.levels import show
 from ..data.sample import occasion_effects
 from ..data.table import read_table, table_sample
-from ..inference.analysis import Predictions
+from ..inference.fitted import Predictions
 from ..numerics.linalg import Array
 from .base import OrdinalModel
 

@@ -8,9 +8,9 @@ import pandas as pd
 from ..data.design import standardise
 from ..data.sample import Covariates, Layout, Sample
 from ..data.table import read_table, table_sample
+from ..engine.multinomials import TableModel, Tables
 from ..engine.solvers.constrained import TableProblem
-from ..engine.solvers.lagrange import TableModel
-from ..inference.analysis import Predictions
+from ..inference.fitted import Predictions
 from ..likelihoods.tables.ordinal import global_log_odds_ratios
 from ..numerics.linalg import Array
 from .base import OrdinalModel
@@ -85,7 +85,7 @@ class GlobalOddsRatio(ConstrainedModel, OrdinalModel):
         link = global_log_odds_ratios(*strata.shape)
         exog = np.repeat(strata.exog[:, :1] @ self._basis, link.size, axis=1)
         self._problem = TableProblem(
-            TableModel.of(link, np.ones((cells, 1)), exog), strata.counts[None]
+            Tables(TableModel.of(link, np.ones((cells, 1)), exog), strata.counts[None])
         )
         self._shape = strata.shape
         remedy = "statsmodels' OrdinalGEE or RandomInterceptCumulativeLogit"

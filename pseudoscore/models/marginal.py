@@ -6,8 +6,8 @@ import pandas as pd
 from ..data.design import cumulative_basis, standardise
 from ..data.sample import Layout, Sample
 from ..engine.domain import Domain
+from ..engine.multinomials import TableModel, Tables
 from ..engine.solvers.constrained import TableProblem
-from ..engine.solvers.lagrange import TableModel
 from ..likelihoods.tables.ordinal import cumulative_logits
 from .cumulative import CumulativeLogitModel
 from .tabulated import ConstrainedModel, tabulate, thin_patterns
@@ -57,7 +57,7 @@ class MarginalCumulativeLogit(ConstrainedModel, CumulativeLogitModel):
             link, np.ones((strata.counts.shape[1], 1)), exog.reshape(patterns, link.size, -1)
         )
         ordered = Domain(np.diff(np.eye(cuts, cuts + width), axis=0), np.zeros(cuts - 1))
-        self._problem = TableProblem(model, strata.counts[None], ordered)
+        self._problem = TableProblem(Tables(model, strata.counts[None]), ordered)
         self._basis, self._shape = cumulative_basis(cuts, mean, transform), strata.shape
         remedy = "RandomInterceptCumulativeLogit or statsmodels' OrdinalGEE"
         self._thin = thin_patterns(strata, 2 * link.size + 2, remedy)

@@ -13,10 +13,10 @@ from ..data.levels import key
 from ..data.sample import Covariates, Layout, Sample, occasion_effects
 from ..data.table import Table, read_table, table_sample
 from ..engine.domain import Domain
+from ..engine.multinomials import TableModel, Tables
 from ..engine.solvers.constrained import TableProblem
-from ..engine.solvers.lagrange import TableModel
 from ..exceptions import DroppedDataWarning, listing, warn
-from ..inference.analysis import Predictions
+from ..inference.fitted import Predictions
 from ..likelihoods.tables.ordinal import mean_scores
 from ..numerics.linalg import Array
 from .base import OrdinalModel
@@ -141,7 +141,7 @@ class MeanResponse(ConstrainedModel, OrdinalModel):
         within = Domain(np.r_[rows, -rows], np.repeat([scores.min(), -scores.max()], len(rows)))
         link, samples = mean_scores(scores, occasions), np.ones((strata.counts.shape[1], 1))
         model = TableModel.of(link, samples, rows.reshape(strata.exog.shape))
-        self._problem = TableProblem(model, strata.counts[None], within)
+        self._problem = TableProblem(Tables(model, strata.counts[None]), within)
         self._basis, self._shape = unit * transform, strata.shape
         remedy = "statsmodels' OLS or GEE on the scores with a robust covariance, or OrderedModel"
         self._thin = thin_patterns(strata, 3 * occasions + 3, remedy)

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.iolib.summary import Summary
 
+from ..data.frames import as_index
 from ..exceptions import BoundaryWarning, warn
-from ..inference.analysis import Analysis, as_index
-from ..inference.estimates import estimate, warn_of_boundary
+from ..inference.analysis import Analysis
+from ..inference.estimates import Estimates
+from ..inference.reference import Reference
 from ..inference.targets import Targets
 from ..numerics.linalg import Array
 from ..verbs import (
@@ -32,18 +33,18 @@ class Results(LikelihoodModelResults, ABC):
     def __init__(self, model: Any, use_t: bool = False) -> None:
         self.model = model
         analysis = self._analysis()
-        count = len(analysis.names)
-        targets = Targets(np.eye(count), np.zeros(count), analysis.names)
-        self._estimates = estimates = estimate(analysis, targets)
-        warn_of_boundary(targets, estimates, wald=True)
-        for position, (floor, _) in analysis.ranges.items():
+        names = analysis.parameters.names
+        targets = Targets(np.eye(len(names)), np.zeros(len(names)), names)
+        estimates = Estimates(analysis, targets)
+        estimates.warn_of_boundary(wald=True)
+        for position, (floor, _) in analysis.parameters.ranges.items():
             if estimates.value[position] == floor:
                 warn(
                     f"{targets.labels[position]} is estimated at {floor:g}, on the boundary, where "
                     "its Wald interval is not valid. Use method='profile'.",
                     BoundaryWarning,
                 )
-        loading = analysis.basis @ analysis.problem.factor[0]
+        loading, self._std_err = estimates.loadings, estimates.std_err
         loading[estimates.std_err == 0] = 0.0
         loading[~np.isfinite(estimates.std_err)] = np.nan
         covariance = loading @ loading.T
@@ -60,7 +61,7 @@ class Results(LikelihoodModelResults, ABC):
     def _finite_params(self) -> Array:
         """With large numbers in place of infinite estimates, which give the right predictions."""
         analysis = self._analysis()
-        return analysis.basis @ analysis.problem.full.params[0]
+        return analysis.parameters.basis @ analysis.problem.full.params[0]
 
     def cov_params(self, *args: Any, **kwargs: Any) -> Any:
         """The estimates' covariance matrix; it takes the arguments of statsmodels' method."""
@@ -73,7 +74,7 @@ class Results(LikelihoodModelResults, ABC):
         """statsmodels' Wald tests need the parameters as an array."""
         params, covariance = self.params.to_numpy(), self.normalized_cov_params
         plain = LikelihoodModelResults(self.model, params, covariance, use_t=self.use_t)
-        plain.df_resid, plain.cov_type = self._analysis().df_resid or self.df_resid, "nonrobust"
+        plain.df_resid, plain.cov_type = self._analysis().variance.df or self.df_resid, "nonrobust"
         return plain
 
     def t_test(self, *args: Any, **kwargs: Any) -> Any:
@@ -86,12 +87,11 @@ class Results(LikelihoodModelResults, ABC):
 
     @cached_property
     def bse(self) -> pd.Series:
-        return pd.Series(self._estimates.std_err, self.params.index)
+        return pd.Series(self._std_err, self.params.index)
 
     @cached_property
     def pvalues(self) -> pd.Series:
-        df, size = self._analysis().df_resid, -self.tvalues.abs()
-        return 2 * (special.ndtr(size) if df is None else special.stdtr(df, size))
+        return 2 * Reference(self._analysis().variance.df).below(-self.tvalues.abs())
 
     def conf_int(
         self, alpha: float = 0.05, cols: Any = None, *, method: str = "wald", **options: Any

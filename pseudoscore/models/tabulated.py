@@ -1,9 +1,8 @@
 """Models that constrain the cell probabilities of one table in each covariate pattern."""
 
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 from math import prod
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -11,17 +10,23 @@ import pandas as pd
 from ..data.sample import Sample
 from ..data.subjects import Subjects
 from ..data.table import check_cells
+from ..engine.capabilities import HasCells, HasMeans
 from ..engine.problem import Restriction
-from ..engine.search.inversion import restricted_fit
+from ..engine.search.continuation import restricted_fit
 from ..engine.solvers.constrained import TableProblem
 from ..engine.solvers.lagrange import derivatives
 from ..exceptions import SparseDataWarning, warn
 from ..inference.analysis import Analysis
-from ..inference.simulation.multinomials import cell_units, table_replicates
-from ..inference.table_estimands import FlatTable, estimand_analysis
+from ..inference.fitted import FittedModel
+from ..inference.table_estimands import FlatTable, TableModelFit, table_estimand
 from ..numerics.linalg import Array, row_codes
-from .base import CategoricalModel, OrdinalModel
+from .base import CategoricalModel
 from .categorical_results import Cells
+from .fitted import CategoricalFit, OrdinalFit
+
+# With fewer patterns, or a smaller share of subjects in thin ones, their bias is lost in the error.
+_FEW_PATTERNS, _THIN_SHARE = 4, 0.2
+_MANY_CELLS = 50  # in smaller tables the pseudo-score holds its level however sparse they are
 
 
 @dataclass(frozen=True)
@@ -70,7 +75,7 @@ def thin_patterns(strata: Strata, enough: int, remedy: str) -> str | None:
     """
     sizes = strata.counts.sum(1)
     thin = sizes < enough
-    if len(sizes) < 4 or sizes[thin].sum() < 0.2 * sizes.sum():
+    if len(sizes) < _FEW_PATTERNS or sizes[thin].sum() < _THIN_SHARE * sizes.sum():
         return None
     text = (
         f"{thin.sum()} of {len(sizes)} covariate patterns have fewer than {enough} subjects, and "
@@ -82,44 +87,35 @@ def thin_patterns(strata: Strata, enough: int, remedy: str) -> str | None:
     return text
 
 
+class OrdinalTableFit(OrdinalFit, TableModelFit):
+    def subjects(self) -> Subjects:
+        cell, counts = self.model._strata.cell, self.model._strata.counts
+        return self._subjects(cell, counts.size, cell // counts.shape[1])
+
+    def with_estimand(self, estimand: Any) -> FittedModel:
+        table = FlatTable.of(self.problem, self.model._cells().observed.shape)
+        return table_estimand(table, estimand, self)
+
+    def reservation(self, need: type, analysis: Analysis, matrix: Array) -> str | None:
+        counts, nobs = self.problem.likelihood.counts, self.model.nobs
+        if need not in (HasMeans, HasCells) or counts.size < max(_MANY_CELLS, 2 * nobs):
+            return None
+        if (filled := self.problem.fitted[counts == 0].sum()) < 1:
+            return None
+        return (
+            f"The table has {counts.size:,} cells for {nobs:g} subjects, and the fit puts "
+            f"{filled:.1f} subjects in empty cells. A statistic that compares fitted counts soars "
+            "when one of those empties, so its intervals can be far too short. Use method='score'."
+        )
+
+
 class ConstrainedModel(CategoricalModel):
     """The likelihood and the cells of a model whose problem is a `TableProblem`."""
 
+    _fitted: ClassVar[type[CategoricalFit]] = OrdinalTableFit
     _problem: TableProblem
     _strata: Strata
     _shape: tuple[int, ...]  # of one stratum's table
-
-    def _analysis(self, describe: Any) -> Analysis:
-        return replace(
-            super()._analysis(describe),
-            caution=self._caution,
-            derive=lambda estimand: estimand_analysis(self._flat_table(), estimand, describe),
-            replicates=partial(table_replicates, self._problem),
-        )
-
-    def _units(self) -> Subjects:
-        if not isinstance(self, OrdinalModel):
-            return cell_units(self._problem)
-        cell, counts = self._strata.cell, self._strata.counts
-        return self._subjects(cell, counts.size, cell // counts.shape[1])
-
-    def _flat_table(self) -> FlatTable:
-        return FlatTable.of(self._problem, self._cells().observed.shape)
-
-    def _caution(self, method: str, contrasts: Array) -> str | None:
-        counts = self._problem.tables.counts
-        if method not in ("pseudo_score", "power_divergence") or counts.size < max(
-            50, 2 * self.nobs
-        ):
-            return None
-        filled = self._problem.fitted_counts(self._problem.full)[counts == 0]
-        if filled.sum() < 1:
-            return None
-        return (
-            f"The table has {counts.size:,} cells for {self.nobs:g} subjects, and the fit puts "
-            f"{filled.sum():.1f} subjects in empty cells. The {method} statistic soars when one "
-            "of those cells empties, so its intervals can be far too short. Use method='score'."
-        )
 
     def _derivatives(self, params: Array) -> tuple[float, Array, Array]:
         problem, size = self._problem, len(params)
@@ -127,9 +123,7 @@ class ConstrainedModel(CategoricalModel):
         if not problem.domain.holds(params):
             return -np.inf, *undefined
         restriction = Restriction.of(np.eye(size)[None], params[None])
-        fit = problem.best_of_starts(
-            restriction, restricted_fit(problem, restriction, np.zeros(1, int))
-        )
+        fit = restricted_fit(problem, restriction, np.zeros(1, int))
         if not fit.converged[0]:
             return np.nan, *undefined
         gradient, hessian = derivatives(problem.model, fit.probs, fit.slack)
@@ -137,7 +131,7 @@ class ConstrainedModel(CategoricalModel):
 
     def _cells(self) -> Cells:
         problem = self._problem
-        observed, fitted = problem.tables.counts[0], problem.fitted_counts(problem.full)[0]
+        observed, fitted = problem.likelihood.counts[0], problem.fitted[0]
         strata, rows, size = problem.model.exog.shape
         samples = problem.model.samples.shape[1]
         shape = self._shape if strata == 1 else (strata, *self._shape)

@@ -12,11 +12,11 @@ from math import prod
 import numpy as np
 from scipy.linalg import lapack
 
-from .linalg import Array, dot, identity, matvec, transpose
+from .linalg import ROUNDING, TINY, Array, dot, identity, matvec, transpose
 
-_FEW = 4
-_MANY = 150
-_TINY = 10
+# Where the timings of the three ways cross.
+_FEW, _MANY = 4, 150  # matrices
+_SMALL = 10  # columns
 
 
 def _count(matrices: Array) -> int:
@@ -24,7 +24,7 @@ def _count(matrices: Array) -> int:
 
 
 def _entrywise(matrices: Array) -> bool:
-    return _count(matrices) >= _MANY and matrices.shape[-1] <= _TINY
+    return _count(matrices) >= _MANY and matrices.shape[-1] <= _SMALL
 
 
 def _stack_last(matrices: Array) -> Array:
@@ -66,7 +66,7 @@ def orthogonalise(matrices: Array, complete: bool = False) -> tuple[Array, Array
         return _reflect(matrices, scale) if complete else (matrices * scale, scale)
     if _count(matrices) <= _FEW and matrices.size:
         return _by_lapack(matrices, rows if complete else columns)
-    if _entrywise(matrices) and not complete and rows <= 8 * _TINY:
+    if _entrywise(matrices) and not complete and rows <= 8 * _SMALL:
         return _by_gram_schmidt(matrices)
     basis, triangle = np.linalg.qr(matrices, "complete" if complete else "reduced")
     return basis, inverse(triangle[..., :columns, :])
@@ -184,3 +184,21 @@ def quadratic_form(vectors: Array, covariances: Array) -> Array:
         return standard[..., 0] ** 2
     precision = definite_inverse(covariances / (spread[..., None] * spread[..., None, :]))
     return np.einsum("...i,...ij,...j", standard, precision, standard)
+
+
+def positive(values: Array) -> Array:
+    """Eigenvalues made positive, and no smaller than their own rounding error."""
+    sizes = np.abs(values)
+    return np.maximum(sizes, ROUNDING * sizes.max(-1, keepdims=True, initial=0.0) + TINY)
+
+
+def inverse_factor(information: Array) -> Array:
+    values, vectors = eigen(information)
+    return vectors / np.sqrt(positive(values))[:, None, :]
+
+
+def solve_rows(information: Array, matrix: Array) -> Array:
+    """R I^-1, with directions that have lost all their information held still."""
+    scale = (np.abs(information.diagonal(0, 1, 2))[:, None] + TINY) ** -0.5
+    balanced = information * scale * transpose(scale) + ROUNDING * identity(scale.shape[2])
+    return transpose(solve(balanced, transpose(matrix * scale))) * scale

@@ -8,8 +8,9 @@ from scipy.special import gammaln
 
 from .linalg import Array
 
-MAX_STEPS = 10_000
-MAX_LINES = 2_000_000
+_DECIMAL = 1e-10  # the relative error of a decimal fraction, after a change of origin
+MAX_STEPS = 10_000  # a finer lattice would hold too many partial sums
+MAX_LINES = 2_000_000  # which are counted in about a second
 
 
 def as_integers(column: Array) -> tuple[Array, float] | None:
@@ -18,7 +19,7 @@ def as_integers(column: Array) -> tuple[Array, float] | None:
     if not largest:
         return np.zeros(len(column), np.int64), 1.0
     shares = column / largest
-    while (off := np.abs(shares * steps - np.rint(shares * steps)) > 1e-10 * steps).any():
+    while (off := np.abs(shares * steps - np.rint(shares * steps)) > _DECIMAL * steps).any():
         finer = lcm(steps, Fraction(shares[off][0]).limit_denominator(MAX_STEPS).denominator)
         if finer == steps or finer > MAX_STEPS:
             return None

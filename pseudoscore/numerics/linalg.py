@@ -9,6 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+LEAST_LOG = -700.0  # of a number that neither underflows nor has an overflowing reciprocal
+
+ROUNDING = 1e-15  # a few units in the last place of a double
+TINY = 1e-200  # stands in for 0 in a divisor, and still leaves room to multiply the quotient
+
 Array = NDArray[Any]
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -70,7 +75,7 @@ def square_root(matrix: Array) -> Array:
     spread = np.sqrt(np.abs(matrix.diagonal()))
     divisor = np.where(spread > 0, spread, 1.0)
     values, vectors = np.linalg.eigh(matrix / divisor / divisor[:, None])
-    return (vectors * np.sqrt(np.abs(values))).T[values > 1e-12] * spread
+    return (vectors * np.sqrt(np.abs(values))).T[values > 1000 * ROUNDING] * spread
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,9 @@
 """How much of a long job is done, for whoever is watching in this context."""
 
 from contextvars import ContextVar
-from typing import Protocol, SupportsInt
+from typing import Any, SupportsInt
 
-
-class Watcher(Protocol):
-    def update(self, done: int, added: int) -> None: ...
-
-
-watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
+watcher: ContextVar[Any] = ContextVar("watcher", default=None)
 
 
 def expect(count: SupportsInt) -> None:

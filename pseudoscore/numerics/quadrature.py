@@ -10,11 +10,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .linalg import Array
+from .linalg import TINY, Array
 
 REACH = 8.0  # the normal density beyond this is below 1e-14
 _DROP = 30.0  # how far the log integrand must fall at the ends of its range
-_PROBES = np.linspace(0.0, 1.0, 17)
+_PROBES = np.linspace(0.0, 1.0, 17)  # of a range, which is settled when five of them hold mass
+_ZOOMS = 30  # each widens or narrows a range at least twofold
+# A Gaussian needs steps under this share of its spread, and a logistic curve of its scale.
+_GAUSSIAN_STEP, _LOGISTIC_STEP = 0.8, 0.6
+# Panels of eight points end at these distances from a cliff, widening as the curve flattens.
 _SIDE = np.array([1.5, 3, 5, 7, 10, 14, 20, 30])
 _OFFSETS = np.r_[-_SIDE[::-1], 0.0, _SIDE]
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(8)
@@ -26,7 +30,7 @@ def locate(
     """The range that holds each integrand's mass, and its largest log-curvature there."""
     low, high = np.full(shape, -REACH - 1), np.full(shape, REACH + 1)
     last = len(_PROBES) - 1
-    for _ in range(30):
+    for _ in range(_ZOOMS):
         width = high - low
         values = log_integrand(low[..., None] + width[..., None] * _PROBES)
         heavy = ~(values < values.max(-1, keepdims=True) - _DROP)
@@ -49,8 +53,7 @@ def rule(
     `cliffs` (..., count) are the values of sigma * z at which the logistic curves are steepest.
     """
     width = (high - low)[..., None]
-    # A Gaussian needs steps under 0.8 of its spread; a logistic curve, under 0.6 of its scale.
-    needed = width[..., 0] * np.sqrt(curvature / 0.8**2 + (sigma / 0.6) ** 2)
+    needed = width[..., 0] * np.sqrt(curvature / _GAUSSIAN_STEP**2 + (sigma / _LOGISTIC_STEP) ** 2)
     count = fineness * int(np.max(needed, where=np.isfinite(needed), initial=8.0) + 2)
     coarse = np.linspace(0.0, 1.0, 12 * fineness + 1)
     if count <= (cliffs.shape[-1] * len(_OFFSETS) + len(coarse)) * len(_POINTS):
@@ -58,7 +61,7 @@ def rule(
         weights = width / (count - 1)
     else:
         steep = (cliffs[..., None] + _OFFSETS).reshape(*cliffs.shape[:-1], -1)
-        steep = np.clip(steep / (sigma[..., None] + 1e-300), low[..., None], high[..., None])
+        steep = np.clip(steep / (sigma[..., None] + TINY), low[..., None], high[..., None])
         edges = np.sort(np.concatenate([low[..., None] + width * coarse, steep], axis=-1))
         half = np.diff(edges)[..., None] / 2
         nodes = (edges[..., :-1, None] + half * (1 + _POINTS)).reshape(*edges.shape[:-1], -1)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .linalg import Array
 
-_BLOCK = 8192
+_BLOCK = 8192  # roots to find at once, whose working arrays then stay in the cache
 
 
 def roots(

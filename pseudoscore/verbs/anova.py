@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ..exceptions import BoundaryWarning, warn
-from ..inference.nesting import nested, tested_terms
-from ..inference.options import DEFAULT, Test
+from ..inference.estimates import Estimates
+from ..inference.nested import nested, tested_terms
 from ..inference.targets import Untestable, restrictions
-from ..numerics.linalg import norm
-from .hypotheses import HypothesisTest, run_test
+from ..inference.tests import DEFAULT, Test
 from .reading import analysis_of
 
 
@@ -45,30 +44,20 @@ def anova(
     PI      0.320   1   0.572
     EH     29.232   1   0.000
     """
-    tests: dict[str, HypothesisTest] = {}
     analysis = analysis_of(results, options if other is None else dict(options))
-    if other is not None:
-        analysis, matrix = nested(analysis, analysis_of(other, options))
-        label = ", ".join(
-            name for name, used in zip(analysis.names, norm(matrix.T), strict=True) if used
-        )
-        tests[label] = run_test(
-            analysis, Test.of(analysis, method, **options), *restrictions(analysis, matrix)
-        )
+    if other is None:
+        names = analysis.parameters.names
+        terms = tested_terms(analysis).items()
+        hypotheses = {term: np.eye(len(names))[np.isin(names, columns)] for term, columns in terms}
     else:
-        test = Test.of(analysis, method, **options)
-        for term, names in tested_terms(analysis).items():
-            try:
-                matrix = np.eye(len(analysis.names))[[analysis.names.index(name) for name in names]]
-                tests[term] = run_test(analysis, test, *restrictions(analysis, matrix))
-            except Untestable:
-                warn(
-                    f"The term {term!r} is aliased with others, so its test is NaN.",
-                    BoundaryWarning,
-                )
-                tests[term] = HypothesisTest(np.nan, 0, np.nan, method)
-    columns = {
-        name: [getattr(test, name) for test in tests.values()]
-        for name in ("statistic", "df", "pvalue")
-    }
-    return pd.DataFrame(columns, index=list(tests))
+        analysis, matrix = nested(analysis, analysis_of(other, options))
+        hypotheses = {", ".join(np.array(analysis.parameters.names)[matrix.any(0)]): matrix}
+    test, rows = Test.of(analysis, method, **options), []
+    for term, matrix in hypotheses.items():
+        try:
+            outcome = test.joint(Estimates(analysis, restrictions(analysis.parameters, matrix)))
+            rows.append((outcome.statistic, outcome.df, outcome.pvalue))
+        except Untestable:
+            warn(f"The term {term!r} is aliased with others, so its test is NaN.", BoundaryWarning)
+            rows.append((np.nan, 0, np.nan))
+    return pd.DataFrame(rows, list(hypotheses), ["statistic", "df", "pvalue"])

@@ -1,54 +1,49 @@
 """How often each method's interval holds the truth, in data like the user's."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..engine.search import inversion
+from ..data.arguments import check_count, generator
 from ..exceptions import ConvergenceWarning, warn
-from ..inference.estimates import estimate
-from ..inference.options import Test, check_alpha, check_count, generator, tests_of
+from ..inference.estimates import Estimates
+from ..inference.fitted import Simulates
+from ..inference.pivots import signed_roots
 from ..inference.simulation.replicates import Replicates, run
-from ..inference.targets import select
+from ..inference.targets import Targets, select
+from ..inference.tests import Test, tests_of
 from ..numerics.linalg import Array, quiet
 from ..report.frames import Coverage
 from ..report.progress import watching
 from .reading import analysis_of
 
+_UNSEEN = 1e-12  # a share of the sample space that no printed coverage shows
+
 
 @quiet
 def _outcomes(
-    tests: list[Test], alpha: float, contrasts: Array, truths: Array, batch: Replicates
+    tests: list[Test], tail: float, errors: Targets, basis: Array, like: tuple, batch: Replicates
 ) -> tuple[Array, bool]:
-    """The shares (contrasts, tests, 4) of intervals that cover, fall below, fall above and fail.
+    """The shares (targets, tests, 4) of intervals that cover, fall below, fall above and fail.
 
-    An interval holds the truth when the test accepts it, so no limit has to be found.
+    An interval holds the truth when the test accepts an error of 0, so no limit has to be found.
     """
-    problem, dataset = batch.problem, np.arange(len(batch.shares))
-    scale = 1.0 if batch.dispersion is None else batch.dispersion(problem)
-    refitted = [test for test in tests if test.method != "wald"]
-    shares = np.empty((len(contrasts), len(tests), 4))
-    for row, contrast, truth in zip(shares, contrasts, truths, strict=True):
-        matrix = np.broadcast_to(contrast, (len(dataset), 1, len(contrast)))
-        error = np.where(problem.full.converged, problem.full.params @ contrast - truth, np.nan)
-        error[np.abs(error) < 1e-7 * problem.step_length(dataset, matrix[:, 0])] = 0.0
-        wald = np.where(error == 0, 0.0, error / problem.standard_error(dataset, matrix[:, 0])) ** 2
-        found: Any = []
-        if refitted:
-            values = problem.domain.just_inside(matrix[:1], np.full((1, 1), truth)).repeat(
-                len(dataset), 0
+    variance, source = batch.variance.with_reference(*like), np.arange(len(batch.shares))
+    methods, shares = [test.pivotal for test in tests], np.empty((len(errors), len(tests), 4))
+    for i, shift in enumerate(errors.shift):
+        posed = errors.posed(variance, basis, np.full((len(source), 1), i), source)
+        roots = signed_roots(methods, posed, np.full((len(source), 1), -shift))
+        for j, (test, signed) in enumerate(zip(tests, roots, strict=True)):
+            critical, failed = test.method.reference(posed).critical(tail), np.isnan(signed)
+            below = test.sides.upper & (signed < -critical)
+            above = test.sides.lower & (signed > critical)
+            shares[i, j] = (
+                np.array([~(failed | below | above), below, above, failed]) @ batch.shares
             )
-            statistics = [test.statistic for test in refitted]
-            found = list(inversion.statistics_at(problem, statistics, dataset, matrix, values))
-        for cell, test in zip(row, tests, strict=True):
-            statistic = (wald if test.method == "wald" else found.pop(0)) / scale
-            failed, rejected = np.isnan(statistic), statistic > test.critical_root(alpha) ** 2
-            below = rejected & (error < 0) & (test.alternative != "larger")
-            above = rejected & (error >= 0) & (test.alternative != "smaller")
-            cell[:] = np.array([~(failed | below | above), below, above, failed]) @ batch.shares
     return shares, batch.exact
 
 
@@ -105,30 +100,30 @@ def coverage(
                    pseudo_score     0.958  0.021  0.021    0.0     0.0
     """
     analysis = analysis_of(results, options)
-    tests = [test.with_curve() for test in tests_of(analysis, methods, **options)]
-    check_alpha(alpha, tests[0].alternative)
-    if analysis.replicates is None:
-        raise ValueError(
-            "This fit does not say how to simulate its responses. coverage takes this package's "
-            "models, and GLM, OLS, discrete and ordinal fits with a full distribution."
-        )
-    targets = select(analysis, cols, contrasts)
-    if (unknown := ~np.isfinite(estimate(analysis, targets).value)).any():
+    tests = tests_of(analysis, methods, **options)
+    pivots, tail = [test.pivotal for test in tests], tests[0].sides.tail(alpha)
+    source = analysis.require(
+        Simulates,
+        "This fit does not say how to simulate its responses. coverage takes this package's "
+        "models, and GLM, OLS, discrete and ordinal fits with a full distribution.",
+    )
+    targets = select(analysis.parameters, cols, contrasts)
+    estimates = Estimates(replace(analysis, reported=None), targets)
+    if (unknown := ~np.isfinite(estimates.value)).any():
         raise ValueError(
             f"The estimate of {targets.named(unknown)} is infinite or not identified, so it cannot "
             "play the truth. Leave it out with cols=, or fit plausible expected counts."
         )
-    contrast = targets.matrix @ analysis.basis
-    work = partial(_outcomes, tests, alpha, contrast, contrast @ analysis.problem.full.params[0])
+    errors, basis = replace(targets, shift=-estimates.finite), analysis.parameters.basis
+    like = analysis.variance.df, analysis.variance.design_effect
+    work = partial(_outcomes, tests, tail, errors, basis, like)
     with watching(progress):
-        parts = run(
-            work, analysis.replicates(generator(seed), check_count(reps, "reps", 1)), n_jobs
-        )
+        parts = run(work, source.simulate(generator(seed), check_count(reps, "reps", 1)), n_jobs)
     shares = np.sum([part for part, _ in parts], axis=0)
     shares /= shares.sum(-1, keepdims=True)
-    for column, test in enumerate(tests):
-        shares[test.blind_to(analysis, targets.matrix), column] = np.nan
-    if (failed := np.nanmax(shares[..., 3], initial=0.0)) > 1e-12:
+    for column, pivot in enumerate(pivots):
+        shares[pivot.blind(estimates), column] = np.nan
+    if (failed := np.nanmax(shares[..., 3], initial=0.0)) > _UNSEEN:
         warn(
             f"Up to {failed:.2g} of the simulated data sets gave no statistic. They are in the "
             "column 'failed', and do not count as covered.",
@@ -138,7 +133,7 @@ def coverage(
     error = np.sqrt(covered * (1 - covered) / reps) * (not parts[0][1])
     labels = pd.Index(targets.labels, tupleize_cols=False)
     index = pd.MultiIndex.from_product(
-        [labels, [t.method for t in tests]], names=["parameter", "method"]
+        [labels, [pivot.name for pivot in pivots]], names=["parameter", "method"]
     )
     table = Coverage(
         {"coverage": covered, "below": below, "above": above, "mc_se": error, "failed": failures},

@@ -7,18 +7,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..data.arguments import check_count
 from ..data.frames import as_floats
 from ..exceptions import listing
 from ..inference.analysis import Analysis
-from ..inference.estimates import Estimates, estimate, warn_of_boundary
-from ..inference.limits import find_limits
-from ..inference.options import check_count, tests_of
-from ..inference.targets import Targets, named_or_written
+from ..inference.estimates import Estimates
+from ..inference.targets import named_or_written
+from ..inference.tests import tests_of
 from ..numerics.linalg import Array
 from ..report import plotting
 from ..report.progress import watching
-from .hypotheses import chi_squared
 from .reading import analysis_of
+
+# The curve runs past its limits by this share of their distance, and by at least this many step
+# lengths; or on an open side by enough of them to show it levelling off.
+_MARGIN, _LEAST_MARGIN, _OPEN_MARGIN = 0.2, 0.3, 1.5
 
 
 @dataclass(frozen=True)
@@ -40,20 +43,15 @@ class Profile:
         return plotting.curves(self.statistics, self.limits, self.cutoff, self.alpha, ax)
 
 
-def identified(analysis: Analysis, params: Any, count: int) -> tuple[Targets, Estimates]:
-    targets = named_or_written(analysis, params)
-    if len(targets.labels) != count:
+def identified(analysis: Analysis, params: Any, count: int) -> Estimates:
+    targets = named_or_written(analysis.parameters, params)
+    if len(targets) != count:
         raise ValueError(f"Name {count} parameter(s), not {listing(targets.labels)}.")
-    estimates = estimate(analysis, targets)
+    estimates = Estimates(analysis, targets)
     if (unknown := np.isnan(estimates.value)).any():
         raise ValueError(f"{targets.named(unknown)} is not identified in this fit. Pick another.")
-    warn_of_boundary(targets, estimates, False)
-    return targets, estimates
-
-
-def bounds_of(analysis: Analysis, targets: Targets) -> Array:
-    contrast, supremum = targets.matrix @ analysis.basis, analysis.problem.domain.supremum
-    return np.c_[-supremum(-contrast), supremum(contrast)] + targets.shift[:, None]
+    estimates.warn_of_boundary()
+    return estimates
 
 
 def profile(
@@ -101,36 +99,36 @@ def profile(
     if method is not None and methods is not None:
         raise ValueError("Pass method= or methods=, not both.")
     analysis = analysis_of(results, options)
-    tests = [test.with_curve() for test in tests_of(analysis, method or methods, **options)]
+    tests = tests_of(analysis, method or methods, **options)
+    pivots = [test.pivotal for test in tests]
     with watching(progress):
-        targets, estimates = identified(analysis, [param], 1)
-        limits = np.array(
-            [find_limits(analysis, targets, estimates, t, alpha).values[0] for t in tests]
-        )
+        estimates = identified(analysis, [param], 1)
+        limits = np.array([test.limits(estimates, alpha).values[0] for test in tests])
         if values is None:
             marks = limits[np.isfinite(limits).any(1)]  # the whole line has no side worth showing
-            values = _grid(analysis, targets, np.append(marks, estimates.value), points)
+            values = _grid(estimates, np.append(marks, estimates.value), points)
         values = np.atleast_1d(as_floats(values, "values"))
         if values.ndim != 1 or not np.isfinite(values).all():
             raise ValueError("values must be a list of finite numbers.")
-        matrix, nulls = targets.matrix[None].repeat(len(values), 0), values[:, None] - targets.shift
-        columns = {test.method: chi_squared(analysis, test, matrix, nulls) for test in tests}
-    if np.isinf(estimates.std_err[0]) and "wald" in columns:
-        columns["wald"][:] = 0.0
+        sets = np.zeros((len(values), 1), int)
+        columns = {
+            one.name: one.statistics(estimates, sets, values[:, None]) ** 2 for one in pivots
+        }
+    critical = pivots[0].reference(estimates.pose(sets[:1])).critical(tests[0].sides.tail(alpha))
     return Profile(
         float(estimates.value[0]),
-        tests[0].critical_root(alpha) ** 2 / tests[0].design_effect,
+        critical.item() ** 2,
         alpha,
-        pd.DataFrame(columns, pd.Index(values, name=targets.labels[0])),
+        pd.DataFrame(columns, pd.Index(values, name=estimates.targets.labels[0])),
         pd.DataFrame(limits, list(columns), ["lower", "upper"]),
     )
 
 
-def _grid(analysis: Analysis, targets: Targets, marks: Array, points: int) -> Array:
-    step_length = analysis.problem.step_length(targets.datasets, targets.matrix @ analysis.basis)[0]
+def _grid(estimates: Estimates, marks: Array, points: int) -> Array:
+    step_length = estimates.step_length[0]
     finite = marks[np.isfinite(marks)] if np.isfinite(marks).any() else np.zeros(1)
-    margin = max(0.2 * np.ptp(finite), 0.3 * step_length)
-    low = finite.min() - (1.5 * step_length if (marks == -np.inf).any() else margin)
-    high = finite.max() + (1.5 * step_length if (marks == np.inf).any() else margin)
-    low, high = np.clip([low, high], *bounds_of(analysis, targets)[0])
+    margin = max(_MARGIN * np.ptp(finite), _LEAST_MARGIN * step_length)
+    low = finite.min() - (_OPEN_MARGIN * step_length if (marks == -np.inf).any() else margin)
+    high = finite.max() + (_OPEN_MARGIN * step_length if (marks == np.inf).any() else margin)
+    low, high = np.clip([low, high], *estimates.bounds()[0])
     return np.linspace(low, high, check_count(points, "points", 2))

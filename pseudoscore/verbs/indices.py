@@ -7,11 +7,15 @@ import pandas as pd
 from scipy import special
 
 from ..exceptions import listing
-from ..inference.nesting import outside, reduction, structure_of, tested_terms
-from ..inference.options import Test
-from ..inference.targets import select
+from ..inference.estimates import Estimates
+from ..inference.fitted import HasLikelihood
+from ..inference.methods.profile import ProfileLikelihood
+from ..inference.methods.wald import Wald
+from ..inference.nested import outside, reduction, structure_of, tested_terms
+from ..inference.pivots import Pivotal
+from ..inference.targets import Targets, select
+from ..inference.variances import ModelBased
 from ..numerics.linalg import Array
-from .hypotheses import chi_squared
 from .reading import analysis_of
 
 
@@ -47,12 +51,12 @@ def fit_indices(results: Any, subset: Any = None) -> pd.Series:
     dtype: float64
     """
     analysis = analysis_of(results, {})
-    if analysis.likelihood is None:
+    if analysis.refusal(ModelBased, HasLikelihood) is not None:
         raise ValueError(
             "These indices need a plain likelihood. Refit without the robust covariance or the "
             "penalty; a penalised fit has effective_df and modified_aic of its own."
         )
-    structure, facts = structure_of(analysis), analysis.likelihood()
+    structure, facts = structure_of(analysis), analysis.provider(HasLikelihood).maximised()
     nobs = facts.nobs
     ones = [np.ones((len(design), 1)) for design in structure.designs]
     constants = [
@@ -61,7 +65,7 @@ def fit_indices(results: Any, subset: Any = None) -> pd.Series:
     ]
     edges = np.cumsum([design.shape[1] for design in structure.designs])[:-1]
 
-    def loss(kept: Array, method: str = "profile") -> tuple[float, int]:
+    def loss(kept: Array, method: Pivotal) -> tuple[float, int]:
         """The statistic against the model with the constants and the kept parameters."""
         parts = zip(
             constants, structure.designs, np.split(kept[structure.positions], edges), strict=True
@@ -69,16 +73,20 @@ def fit_indices(results: Any, subset: Any = None) -> pd.Series:
         matrix = reduction(structure, [np.c_[one, design[:, keep]] for one, design, keep in parts])
         if not (df := len(matrix)):
             return 0.0, 0
-        test = Test.of(analysis, method)
-        return float(chi_squared(analysis, test, matrix[None], np.zeros((1, df)))[0]), df
+        estimates = Estimates(analysis, Targets(matrix, np.zeros(df), [""] * df))
+        return method.statistics(estimates, np.arange(df)[None], np.zeros((1, df))).item() ** 2, df
 
     def as_ratio(drop: float) -> float:
         """A normal likelihood is maximised over its variance too."""
         squares = facts.residual_squares
         return drop if squares is None else nobs * float(np.log1p(drop / squares))
 
-    nothing = np.zeros(len(analysis.names), bool)
-    (drop, df), wald, size = loss(nothing), loss(nothing, "wald")[0], facts.size
+    nothing = np.zeros(len(analysis.parameters.names), bool)
+    (drop, df), wald, size = (
+        loss(nothing, ProfileLikelihood()),
+        loss(nothing, Wald())[0],
+        facts.size,
+    )
     ratio, wald = as_ratio(drop), wald * nobs / (facts.residual_squares or nobs)
     null_deviance, aic = facts.deviance + drop, 2 * size - 2 * facts.llf
     cox_snell = -np.expm1(-ratio / nobs)
@@ -94,15 +102,16 @@ def fit_indices(results: Any, subset: Any = None) -> pd.Series:
         "r2_adjusted": (drop - 2 * df) / null_deviance,
         "r2_wald": wald / (nobs + wald),
         "r2_cox_snell": cox_snell,
-        "r2_nagelkerke": cox_snell / -np.expm1(-(facts.shortfall + ratio) / nobs),
+        "r2_nagelkerke": cox_snell / -np.expm1(-(facts.surprisal + ratio) / nobs),
     }
     if subset is not None:
-        chosen = select(analysis, subset).matrix.sum(0) > 0
+        chosen = select(analysis.parameters, subset).matrix.sum(0) > 0
         if not chosen[structure.positions].any():
             raise ValueError(
                 f"subset must name terms of the model: {listing(tested_terms(analysis))}."
             )
-        own, (added, count) = ratio - as_ratio(loss(chosen)[0]), loss(~chosen)
+        own = ratio - as_ratio(loss(chosen, ProfileLikelihood())[0])
+        added, count = loss(~chosen, ProfileLikelihood())
         indices |= {
             "lr_chi2_subset": own,
             "adequacy": own / ratio if ratio else np.nan,

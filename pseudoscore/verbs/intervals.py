@@ -4,10 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 from ..data.survey import SurveyDesign
-from ..inference.estimates import estimate, warn_of_boundary
-from ..inference.limits import find_limits
-from ..inference.options import DEFAULT, Test
+from ..inference.estimates import Estimates
 from ..inference.targets import select
+from ..inference.tests import DEFAULT, Test
 from ..numerics.linalg import Array
 from ..report.progress import watching
 from .reading import analysis_of
@@ -31,6 +30,7 @@ def conf_int(
     seed: Any = None,
     n_jobs: int | None = None,
     progress: bool = True,
+    **options: Any,
 ) -> Any:
     """Confidence intervals found by inverting a test.
 
@@ -64,6 +64,8 @@ def conf_int(
         replicates, 2000 by default; and the seed and workers, as in `coverage`.
     progress : bool
         Whether to show a progress bar, on a terminal or in a notebook, after two seconds.
+    **options
+        Any further options of the method.
 
     Returns
     -------
@@ -85,22 +87,13 @@ def conf_int(
                         0      1
     log_odds_ratio  0.556  1.796
     """
-    analysis = analysis_of(results, {"estimand": estimand, "design": design})
-    test = Test.of(
-        analysis,
-        method,
-        lambda_=lambda_,
-        design_effect=design_effect,
-        alternative=alternative,
-        simultaneous=simultaneous,
-        kind=kind,
-        reps=reps,
-        seed=seed,
-        n_jobs=n_jobs,
-    )
-    targets = select(analysis, cols, contrasts)
+    options |= {"estimand": estimand, "design": design, "design_effect": design_effect}
+    options |= {"lambda_": lambda_, "kind": kind, "reps": reps, "seed": seed, "n_jobs": n_jobs}
+    analysis = analysis_of(results, options)
+    test = Test.of(analysis, method, alternative=alternative, simultaneous=simultaneous, **options)
+    estimates = Estimates(analysis, select(analysis.parameters, cols, contrasts))
     with watching(progress):
-        estimates = estimate(analysis, targets)
-        limits = find_limits(analysis, targets, estimates, test, alpha)
-    warn_of_boundary(targets, estimates, test.method == "wald")
-    return analysis.package(limits.values, targets.labels, cols is None and contrasts is None)
+        limits = test.limits(estimates, alpha)
+        estimates.warn_of_boundary(test.method.relies_on_std_err)
+    whole = cols is None and contrasts is None
+    return analysis.model.as_conf_int(limits.values, estimates.targets.labels, whole)

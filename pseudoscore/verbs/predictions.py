@@ -5,36 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.reparametrised import ShearedProblem
-from ..inference.analysis import Analysis, Predictions
-from ..inference.estimates import Estimates, estimate, warn_of_boundary
-from ..inference.limits import find_limits
-from ..inference.options import DEFAULT, Test
+from ..inference.estimates import Estimates
+from ..inference.fitted import Predicts
 from ..inference.targets import Targets
+from ..inference.tests import DEFAULT, Test
 from ..numerics.linalg import row_codes
 from ..report.frames import Band
 from ..report.progress import watching
 from .reading import analysis_of
-
-
-def _straightened(
-    analysis: Analysis, wanted: Predictions, targets: Targets
-) -> tuple[Analysis, Targets]:
-    """The same fit, in coordinates where each prediction is a contrast."""
-    assert wanted.curved is not None and targets.dataset is not None
-    problem = ShearedProblem(analysis.problem, *wanted.curved)
-    plain = replace(
-        analysis,
-        problem=problem,
-        basis=np.eye(problem.size),
-        caution=lambda method, contrasts: None,
-        ranges={},
-        aliases=None,
-        dispersions=(),
-        reported=None,
-        resampled=None,
-    )
-    return plain, replace(targets, matrix=problem.contrasts[targets.dataset])
 
 
 def conf_pred(
@@ -80,33 +58,23 @@ def conf_pred(
     """
     analysis = analysis_of(results, options)
     test = Test.of(analysis, method, **options)
-    if analysis.predictions is None:
-        raise ValueError(
-            "This model has no fitted mean that conf_pred knows. For a linear predictor or a "
-            "hazard ratio, pass its covariates to conf_int as contrasts=."
-        )
+    message = (
+        "This model has no fitted mean that conf_pred knows. For a linear predictor or a "
+        "hazard ratio, pass its covariates to conf_int as contrasts=."
+    )
     with watching(progress), np.errstate(all="ignore"):
-        wanted = analysis.predictions(newdata, offset, exposure)
+        wanted = analysis.require(Predicts, message).predictions(newdata, offset, exposure)
+        if wanted.functions is not None:
+            analysis = replace(analysis, reported=None)
         # Equal rows are worked out once, and a row of zeros has nothing to estimate.
         which, first = row_codes(np.c_[wanted.matrix, wanted.shift])
-        values = np.repeat(wanted.shift[first, None], 3, axis=1)
-        labels, usable = wanted.index[first].tolist(), analysis.estimable(wanted.matrix[first])
-        values[~usable] = np.nan
-        targets = Targets(wanted.matrix[first], wanted.shift[first], labels, first)
-        warn_of_boundary(
-            targets, Estimates(0 * wanted.shift[first], np.ones(len(first)), ~usable), False
-        )
-        if (usable := usable & targets.matrix.any(1)).any():
-            targets = targets.take(usable)
-            if wanted.curved is None:
-                targets = replace(targets, dataset=None)
-            else:
-                analysis, targets = _straightened(analysis, wanted, targets)
-                test = Test.of(analysis, method, **options)
-            estimates = estimate(analysis, targets)
-            limits = find_limits(analysis, targets, estimates, test, alpha)
-            warn_of_boundary(targets, estimates, method == "wald")
-            values[usable] = np.c_[estimates.value, limits.values]
+        labels, shift = wanted.index[first].tolist(), wanted.shift[first]
+        targets = Targets(wanted.matrix[first], shift, labels, wanted.functions, first)
+        values = np.repeat(shift[:, None], 3, axis=1)
+        if (estimated := np.asarray(targets.matrix.any(1))).any():
+            estimates = Estimates(analysis, targets.take(estimated))
+            values[estimated] = np.c_[estimates.value, test.limits(estimates, alpha).values]
+            estimates.warn_of_boundary(test.method.relies_on_std_err)
         band = Band(wanted.mean(values)[which], wanted.index, ["mean", "lower", "upper"])
     band.newdata = newdata
     return band

@@ -1,27 +1,45 @@
 """From the results that a user passes to the analysis behind them."""
 
+from dataclasses import replace
+from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from ..inference.analysis import Analysis
-from ..inference.robust import with_design
+from ..inference.fitted import FittedModel, HasTable
+from ..inference.sandwich import with_design
 
 
 def analysis_of(results: Any, options: dict[str, Any], exog_extra: Any = None) -> Analysis:
-    """Takes `design` and `estimand` out of the options."""
+    """Takes `design`, `estimand` and `design_effect` out of the options."""
     analysis = _plain(results, exog_extra)
     if (design := options.pop("design", None)) is not None:
         analysis = with_design(analysis, design)
-    if (estimand := options.pop("estimand", None)) is None:
-        return analysis
-    if analysis.derive is None:
-        raise ValueError(
+    if (estimand := options.pop("estimand", None)) is not None:
+        message = (
             "estimand= is a function of a table's probabilities, so it needs "
             "ConstrainedMultinomial or one of the three constrained models. Use contrasts= here."
         )
-    return analysis.derive(estimand)
+        table = analysis.require(HasTable, message)
+        if not analysis.variance.model_based:
+            raise ValueError(
+                "estimand= assumes independent subjects. Use contrasts=, or pass design_effect=."
+            )
+        analysis = Analysis.of(table.with_estimand(estimand))
+    effect = options.pop("design_effect", 1.0)
+    if not isinstance(effect, Real) or not 0 < float(effect) < np.inf:
+        raise ValueError(f"design_effect must be a positive number, not {effect!r}.")
+    if effect == 1:
+        return analysis
+    return replace(
+        analysis, variance=analysis.variance.with_reference(analysis.variance.df, float(effect))
+    )
 
 
 def _plain(results: Any, exog_extra: Any) -> Analysis:
+    if isinstance(results, FittedModel):
+        return Analysis.of(results)
     if hasattr(results, "fit"):
         raise ValueError("This is a model, not its results. Pass model.fit().")
     if hasattr(results, "_analysis"):

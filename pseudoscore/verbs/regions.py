@@ -7,19 +7,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..engine.problem import Restriction
+from ..data.arguments import check_alpha, check_count
+from ..engine.problem import Restriction, Status
 from ..engine.search import inversion
-from ..engine.search.endpoints import Status
+from ..engine.search.continuation import restricted_fit
 from ..exceptions import ConvergenceWarning, warn
-from ..inference.analysis import Analysis
 from ..inference.estimates import Estimates
-from ..inference.options import DEFAULT, Test, check_alpha, check_count
-from ..inference.targets import Targets
-from ..numerics.linalg import Array, quiet
+from ..inference.pivots import Pivotal, Root
+from ..inference.tests import DEFAULT, Test
+from ..numerics.linalg import Array, norm, quiet
 from ..report import plotting
 from ..report.progress import watching
-from .curves import bounds_of, identified
+from .curves import identified
 from .reading import analysis_of
+
+_REACH = 2, 12  # of a spoke, in Wald radii: from an infinite estimate, and from a finite one
+_INSIDE = 0.3  # a root this small is well within any region
+_COLLINEAR, _SHORTEST = 0.9999, 1e-9  # keep the spokes' shape and lengths from being singular
 
 
 @dataclass(frozen=True)
@@ -83,78 +87,84 @@ def conf_region(
     3       1.46         0.23  found
     """
     analysis = analysis_of(results, options)
-    test = Test.of(analysis, method, **options).with_curve()
+    test = Test.of(analysis, method, **options)
+    pivot = test.pivotal
     angles = np.linspace(0, 2 * np.pi, check_count(points, "points", 3), endpoint=False)
     with watching(progress):
-        targets, estimates = identified(analysis, params, 2)
-        if test.blind_to(analysis, targets.matrix).any() or test.alternative != "two-sided":
+        estimates = identified(analysis, params, 2)
+        if pivot.blind(estimates).any() or not test.sides.both:
             raise ValueError(
                 "A region is two-sided, and needs 'profile' or 'score' for a dispersion."
             )
-        pair = targets.matrix @ analysis.basis
+        pair = estimates.targets.matrix @ analysis.parameters.basis
         if np.linalg.matrix_rank(pair / np.abs(pair).max(1, keepdims=True)) < 2:
             raise ValueError(
                 "The two parameters are multiples of each other. Pick two that differ."
             )
-        circle, root = np.c_[np.cos(angles), np.sin(angles)], test.joint_root(check_alpha(alpha), 2)
-        if test.method == "wald":
-            edge, status = _ellipse(analysis, targets, estimates, root * circle)
+        reference = pivot.reference(estimates.pose(np.array([[0, 1]])))
+        circle = np.c_[np.cos(angles), np.sin(angles)]
+        root = reference.joint_critical(check_alpha(alpha), 2)
+        if pivot.refits:
+            edge, status = _edge(estimates, pivot, root, circle)
         else:
-            edge, status = _edge(analysis, targets, estimates, test, root, circle)
+            edge, status = _ellipse(estimates, root * circle)
     if (failed := status == Status.FAILED).any():
         warn(
             f"{failed.sum()} of the {points} points of the edge are NaN: the restricted fit did "
             "not converge there. Try another method.",
             ConvergenceWarning,
         )
-    frame = pd.DataFrame(edge, columns=pd.Index(targets.labels, tupleize_cols=False))
+    frame = pd.DataFrame(edge, columns=pd.Index(estimates.targets.labels, tupleize_cols=False))
     frame["status"] = [Status(one).label for one in status]
-    return Region((float(estimates.value[0]), float(estimates.value[1])), alpha, test.method, frame)
+    return Region((float(estimates.value[0]), float(estimates.value[1])), alpha, pivot.name, frame)
 
 
-def _ellipse(
-    analysis: Analysis, targets: Targets, estimates: Estimates, circle: Array
-) -> tuple[Array, Array]:
+def _ellipse(estimates: Estimates, circle: Array) -> tuple[Array, Array]:
     if np.isinf(estimates.value).any():
         raise ValueError("An estimate is infinite, so there is no Wald region. Use method='score'.")
-    values, vectors = np.linalg.eigh(analysis.covariance(targets.matrix))
+    values, vectors = np.linalg.eigh(estimates.loadings @ estimates.loadings.T)
     spokes = circle * np.sqrt(np.maximum(values, 0.0)) @ vectors.T
     return estimates.value + spokes, np.full(len(circle), Status.FOUND)
 
 
 @quiet
-def _edge(
-    analysis: Analysis,
-    targets: Targets,
-    estimates: Estimates,
-    test: Test,
-    root: float,
-    circle: Array,
-) -> tuple[Array, Array]:
-    problem, dataset = analysis.problem, targets.datasets
-    pair, infinite = targets.matrix @ analysis.basis, np.isinf(estimates.value)
-    centre, step_lengths = pair @ problem.full.params[0], problem.step_length(dataset, pair)
-    loading = pair @ problem.factor[0] / problem.standard_error(dataset, pair)[:, None]
-    correlation = np.nan_to_num(loading[0] @ loading[1]).clip(-0.9999, 0.9999)
+def _edge(estimates: Estimates, method: Pivotal, root: float, circle: Array) -> tuple[Array, Array]:
+    (variance, dataset, (pair,)), shift = (
+        estimates.pose(np.array([[0, 1]])),
+        estimates.targets.shift,
+    )
+    problem, statistic, infinite = (
+        variance.problem,
+        Root(method, variance),
+        np.isinf(estimates.value),
+    )
+    centre, step_lengths = pair @ problem.full.params[0], estimates.step_length
+    loading = pair @ variance.factor[0]
+    loading /= norm(loading)[:, None]
+    correlation = np.nan_to_num(loading[0] @ loading[1]).clip(-_COLLINEAR, _COLLINEAR)
     if infinite.any():
         # Start from a finite point at which the statistic is still small.
         first = np.flatnonzero(infinite)[:1]
         inwards = -np.sign(estimates.value[first])
         near = inversion.upper_limits(
-            problem, test.statistic, dataset[first], inwards[:, None] * pair[first], np.full(1, 0.3)
+            problem, statistic, dataset, inwards[:, None] * pair[first], np.full(1, _INSIDE)
         )
         restriction = Restriction.of(pair[first][None], (inwards * near.value)[None])
-        centre = pair @ inversion.restricted_fit(problem, restriction, dataset[first]).params[0]
+        centre = pair @ restricted_fit(problem, restriction, dataset).params[0]
         correlation = 0.0
     shape = np.linalg.cholesky([[1, correlation], [correlation, 1]])
-    spokes = np.where(infinite, 2, 12) * root * step_lengths * (circle @ shape.T)
-    bounds = bounds_of(analysis, targets) - targets.shift[:, None] - centre[:, None]
-    room = np.nan_to_num(np.where(spokes < 0, bounds[:, 0], bounds[:, 1]) / spokes, nan=1.0)
-    room = np.abs(room).min(1).clip(1e-9, 1.0)
-    ends = inversion.region_edge(
-        problem, test.statistic, pair, centre, spokes * room[:, None], root
+    spokes = (
+        np.where(infinite, *_REACH)
+        * root
+        * variance.divisor(dataset) ** 0.5
+        * step_lengths
+        * (circle @ shape.T)
     )
+    bounds = estimates.bounds() - shift[:, None] - centre[:, None]
+    room = np.nan_to_num(np.where(spokes < 0, bounds[:, 0], bounds[:, 1]) / spokes, nan=1.0)
+    room = np.abs(room).min(1).clip(_SHORTEST, 1.0)
+    ends = inversion.region_edge(problem, statistic, pair, centre, spokes * room[:, None], root)
     status = np.where(
         (ends.status == Status.AT_A_BOUND) & (room == 1), Status.INFINITE, ends.status
     )
-    return centre + spokes * (room * np.minimum(ends.value, 1))[:, None] + targets.shift, status
+    return centre + spokes * (room * np.minimum(ends.value, 1))[:, None] + shift, status

@@ -15,7 +15,9 @@ SEEDS = [*range(20), 64, 115, 184, 239, 534, 1165, 2855, 3813]
 
 @pytest.mark.parametrize("model", sweep.MODELS)
 def test_random_sparse_tables(model):
-    assert {sweep.fault(model, seed) for seed in SEEDS} <= {None, "refused"}
+    expected = [None if sweep.identified(model, sweep.table(seed)) else "refused" for seed in SEEDS]
+    assert [sweep.fault(model, seed) for seed in SEEDS] == expected
+    assert expected.count(None) > 25
 
 
 @pytest.mark.parametrize("model", sweep.MODELS)

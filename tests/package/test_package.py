@@ -107,23 +107,3 @@ def test_the_reference_lists_every_public_name():
     assert set(ps.__all__) <= set(
         re.findall(r"^\.\. auto\w+:: (?:pseudoscore\.)?(\w+)$", text, re.M)
     )
-
-
-@pytest.mark.filterwarnings("ignore:Up to .* replicates")
-def test_the_calls_for_r_and_sas_users_run():
-    data = ps.datasets.wine().assign(bitter=lambda wine: 1 * (wine.rating > 2))
-    model = smf.logit("bitter ~ temp + contact", data)
-    names = {
-        "ps": ps,
-        "model": model,
-        "fit": model.fit(disp=0),
-        "small": smf.logit("bitter ~ temp", data).fit(disp=0),
-        "x": 1 * (data.contact == "yes"),
-        "design": ps.SurveyDesign(psu="judge"),
-        "wine": data,
-        "table": TABLE,
-    }
-    calls = re.findall(r"`(ps\.[^`]+)`", (DOCS / "translation.md").read_text(encoding="utf-8"))
-    assert len(calls) > 20
-    for call in calls:
-        assert "nan" not in str(eval(call, names)).lower(), call

@@ -43,3 +43,16 @@ for (link in c("logit", "probit", "cloglog")) {
 }
 fit <- glm(NV ~ PI + EH, poisson, cancer, method = "brglmFit", epsilon = 1e-12, maxit = 1000)
 show("brglm2 poisson", coef(fit))
+
+
+# The calls in docs/translation.md.
+fit <- glm(bitter ~ temp + contact, binomial, wine, control = tight)
+small <- update(fit, . ~ temp)
+show("profile, Wald", list(t(confint(fit)), t(confint.default(fit))))
+show("LRT, Rao", list(drop1(fit, test = "LRT")$LRT[-1], anova(small, fit, test = "Rao")$Rao[2]))
+design <- svydesign(~judge, weights = rep(1, 72), data = wine)
+show("svyglm", t(confint(svyglm(formula(fit), design, family = quasibinomial, control = tight), ddf = 8)))
+fit <- ordinal::clmm(factor(rating) ~ temp + (1 | judge), data = wine, nAGQ = 25)
+show("clmm", list(coef(fit), fit$ST))
+tests <- list(prop.test(4, 10, correct = FALSE), binom.test(4, 10), poisson.test(5, 2), fisher.test(matrix(c(7, 1, 27, 33), 2)))
+show("counts", lapply(tests, `[[`, "conf.int"))

@@ -25,6 +25,15 @@ def table(seed):
     return rng.multinomial(rng.integers(5, 51), probs.ravel() / probs.sum()).reshape(size, size)
 
 
+def identified(model, counts):
+    """Each model needs two categories in use: on both axes, on the rows, or anywhere."""
+    rows, columns = counts.any(1), counts.any(0)
+    used = {ps.GlobalOddsRatio: [rows, columns], ps.MeanResponse: [rows]}.get(
+        model, [rows | columns]
+    )
+    return all(one.sum() > 1 for one in used)
+
+
 def _effects(model, p):
     """Quantities that the model makes equal, written so that tiny cells keep their digits."""
     if isinstance(model, ps.MeanResponse):
@@ -80,7 +89,8 @@ def fault(model, seed):
         try:
             results = model.from_table(table(seed)).fit()
         except ValueError as error:
-            return "refused" if "not identified" in str(error) else repr(error)
+            expected = "not identified" in str(error) and not identified(model, table(seed))
+            return "refused" if expected else repr(error)
         if not results.converged:
             return "no fit"
         if not (gap := optimality_gap(results)) < 1e-5:

@@ -143,8 +143,8 @@ def test_gee_matches_geepack(structure, expected, tolerance):
     analysis = analysis_of(results, {})
     problem = analysis.problem
     found = (
-        analysis.basis @ problem.full.params[0],
-        np.linalg.norm(analysis.basis @ problem.factor[0], axis=1),
+        analysis.parameters.basis @ problem.full.params[0],
+        np.linalg.norm(analysis.parameters.basis @ analysis.variance.factor[0], axis=1),
     )
     assert_allclose(found, expected, atol=tolerance)
 

@@ -6,6 +6,9 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from scipy import stats
+from statsmodels.discrete.conditional_models import ConditionalLogit
+from statsmodels.miscmodels.ordinal_model import OrderedModel
+from statsmodels.othermod.betareg import BetaModel
 
 import pseudoscore as ps
 from tests.adapters.fits import DATA, fit
@@ -83,23 +86,43 @@ def test_a_survey_is_resampled_by_psu():
     assert np.ptp(bootstrap(results, design=design)) == pytest.approx(2 * 1.96 * error, rel=0.1)
 
 
-@pytest.mark.parametrize(
-    "name", ["nb2", "MNLogit", "ordered logit", "PHReg", "ConditionalLogit", "Beta"]
-)
-def test_other_fits_are_near_wald(name):
-    wald = np.asarray(ps.conf_int(fit(name), method="wald", cols=1))
-    assert_allclose(bootstrap(fit(name), cols=1, reps=40), wald, atol=0.4 * np.ptp(wald))
+REFITS = {
+    "nb2": lambda d: smf.negativebinomial("count ~ x + g", d, exposure=d.exposure),
+    "MNLogit": lambda d: smf.mnlogit("grade ~ x", d),
+    "ordered logit": lambda d: OrderedModel.from_formula("grade ~ x + C(g)", d, distr="logit"),
+    "PHReg": lambda d: sm.PHReg(d["size"].round(), d[["x", "g"]], d.status, ties="efron"),
+    "ConditionalLogit": lambda d: ConditionalLogit(d.binary, d[["x", "g"]], groups=d.index // 12),
+    "Beta": lambda d: BetaModel.from_formula("share ~ x + g", d),
+}
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", REFITS)
+def test_other_fits_against_a_loop_over_statsmodels(name):
+    """The same seed draws the same subjects, or the same matched sets of 12."""
+    size, start = 12 if name == "ConditionalLogit" else 1, np.ravel(fit(name).params, "F")
+    estimates = []
+    for picks in np.random.default_rng(0).integers(len(DATA) // size, size=(5, len(DATA) // size)):
+        rows = DATA.iloc[(size * picks[:, None] + np.arange(size)).ravel()].reset_index(drop=True)
+        refit = REFITS[name](rows).fit(start_params=start, method="bfgs", gtol=1e-8, disp=0)
+        estimates.append(np.ravel(refit.params, "F")[1])
+    limits = bootstrap(fit(name), cols=1, reps=5, alpha=0.4)
+    assert_allclose(limits[0], np.quantile(estimates, [0.2, 0.8]), atol=1e-4)
 
 
 @pytest.mark.parametrize(
     "model", [ps.MarginalCumulativeLogit, ps.GlobalOddsRatio, ps.RandomInterceptCumulativeLogit]
 )
-def test_our_models_are_near_wald(model):
-    results = model.from_table(ps.datasets.gss()).fit()
-    wald = results.conf_int(cols=0).to_numpy()
-    assert_allclose(
-        bootstrap(results, cols=0, reps=200, kind="bca"), wald, atol=0.15 * np.ptp(wald)
-    )
+def test_our_models_against_a_loop_over_tables(model):
+    """The same seed draws the same tables."""
+    table = np.asarray(ps.datasets.gss())
+    # The random-intercept model keeps its cells in the reverse order.
+    order = slice(None, None, -1 if model is ps.RandomInterceptCumulativeLogit else 1)
+    probs = table.ravel()[order] / table.sum()
+    drawn = np.random.default_rng(0).multinomial(table.sum(), probs, 9)[:, order]
+    estimates = [model.from_table(one.reshape(3, 3)).fit().params.iloc[-1] for one in drawn]
+    limits = bootstrap(model.from_table(table).fit(), cols=-1, reps=9, alpha=0.3)
+    assert_allclose(limits[0], np.quantile(estimates, [0.15, 0.85]), atol=1e-6)
 
 
 def test_infinite_replicates_are_counted_and_kept():

@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import pseudoscore as ps
-from pseudoscore.engine.search import inversion
+from pseudoscore.engine.solvers.constrained import TableProblem
+from pseudoscore.verbs.reading import analysis_of
 from tests.adapters.fits import fit
 
 MARGINAL = ps.MarginalCumulativeLogit.from_table([[4, 2, 1], [2, 3, 2], [1, 2, 3]]).fit()
@@ -50,12 +51,23 @@ def test_regressions_are_near_their_level(name):
     assert (abs(table.coverage - 0.95) < 0.04).all() and not table.failed.any()
 
 
-def test_random_intercept_is_near_its_level():
-    results = ps.RandomInterceptCumulativeLogit.from_table(ps.datasets.gss()).fit()
-    table = results.coverage(
-        methods=["wald", "profile"], cols=["occasion", "sigma"], reps=60, seed=0
-    )
-    assert (table.coverage > 0.85).all() and not table.failed.any()
+def test_random_intercept_against_the_limits_of_each_table():
+    model = ps.RandomInterceptCumulativeLogit
+    results, tables = model.from_table(ps.datasets.gss()).fit(), []
+    for batch in analysis_of(results, {}).model.simulate(np.random.default_rng(0), 300):
+        (clusters,) = batch.problem.likelihood.groups
+        tables.append(np.einsum("c,ci,cj->ij", clusters.weights, *clusters.counts.swapaxes(0, 1)))
+    pooled = stats.chisquare(np.sum(tables, 0).ravel(), 300 * results.fittedvalues.ravel())
+    assert pooled.pvalue > 0.01
+    for method in ("wald", "profile", "score"):
+        options = {"cols": ["occasion", "sigma"], "alpha": 0.5}
+        limits = np.array(
+            [model.from_table(x).conf_int(method=method, **options) for x in tables[:16]]
+        )
+        truth = results.params.iloc[-2:].to_numpy()
+        table = results.coverage(methods=method, reps=16, seed=0, **options)
+        assert_allclose(table.below, (limits[..., 1] < truth).mean(0))
+        assert_allclose(table.above, (limits[..., 0] > truth).mean(0))
 
 
 def test_a_seed_gives_the_same_numbers_on_any_workers():
@@ -78,12 +90,14 @@ def test_a_seed_gives_the_same_numbers_on_any_workers():
 
 
 def test_failures_are_counted_and_drawn(monkeypatch):
-    real = inversion.statistics_at
+    real = TableProblem.best_of_starts
 
-    def flaky(problem, *arguments):
-        return np.where(problem.tables.counts[:, 0, 0] > 4, np.nan, real(problem, *arguments))
+    def flaky(problem, restriction, fit):
+        fit = real(problem, restriction, fit)
+        fit.converged[problem.likelihood.counts[fit.dataset, 0, 0] > 4] = False
+        return fit
 
-    monkeypatch.setattr(inversion, "statistics_at", flaky)
+    monkeypatch.setattr(TableProblem, "best_of_starts", flaky)
     with pytest.warns(ps.ConvergenceWarning, match="failed"):
         table = ps.coverage(MARGINAL, methods="score", cols=-1, reps=200, seed=0)
     assert table.failed.iloc[0] > 0.2

@@ -1,29 +1,45 @@
-"""The end points that an inversion looks for, and what it reports about each."""
+"""What a search is given, and what it reports about each end point."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from enum import IntEnum
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ...numerics.linalg import Array, Batch
-from ..problem import Fit, Problem, Restriction
-from ..statistics import Statistic
+from ...numerics.linalg import Array, Batch, dot
+from ..problem import Fit, Problem, Restriction, Status
 
 
-class Status(IntEnum):
-    FOUND = 0
-    INFINITE = 1
-    AT_A_BOUND = 2
-    FAILED = 3
+class Sensitivity(NamedTuple):
+    """How far a signed root can move for each standard error that a restricted fit is off."""
+
+    likelihood_ratio: float
+    other: float
+
+
+class Statistic(Protocol):
+    """A signed root, like (estimate - null value) / standard error: it falls as the value rises."""
 
     @property
-    def label(self) -> str:
-        return self.name.lower().replace("_", " ")
+    def ceiling(self) -> float:
+        """Which its square can never pass."""
+
+    def signed(self, restriction: Restriction, fit: Fit) -> Array: ...
+
+    def at_estimate(self, dataset: Array, contrast: Array) -> Array: ...
+
+    def standard_error(self, dataset: Array, contrast: Array) -> Array:
+        """The distance over which it falls by about 1."""
+
+    def sensitivity(self, known: Sensitivity) -> float: ...
+
+
+Signed = Callable[[Restriction, Fit], Array]
 
 
 @dataclass(frozen=True)
 class Searches(Batch):
-    """Searches upwards from `origin` for where the statistic's square root reaches `target`.
+    """Each goes up from `origin` until the statistic has fallen from `initial` by `target`.
 
     A lower limit is the upper limit of the negated contrast, so there is only one direction.
     The edge of a joint region is found by holding other contrasts still on the way.
@@ -33,10 +49,21 @@ class Searches(Batch):
     contrast: Array
     origin: Array
     step_length: Array
+    initial: Array
     target: Array
     reach: Array  # the search ends here
     held: Array  # (searches, rows, params)
     held_at: Array
+
+    @classmethod
+    def of(
+        cls, problem: Problem, dataset: Array, contrast: Array, initial: Array, target: Array
+    ) -> "Searches":
+        """From the estimates, with nothing held."""
+        origin, count = dot(contrast, problem.full.params[dataset]), len(dataset)
+        step, held = problem.step_length(dataset, contrast), np.empty((count, 0, problem.size))
+        reach = np.full(count, np.inf)
+        return cls(dataset, contrast, origin, step, initial, target, reach, held, held[..., 0])
 
     def restriction(self) -> Restriction:
         matrix = np.concatenate([self.contrast[:, None, :], self.held], axis=1)
@@ -59,12 +86,5 @@ class Endpoints(Batch):
     def failed(cls, count: int) -> "Endpoints":
         return cls(np.full(count, np.nan), np.full(count, Status.FAILED))
 
-    def record(self, index: Array, value: Array | float, status: Status) -> None:
+    def record(self, index: Array, value: Array | float, status: Any) -> None:
         self.value[index], self.status[index] = value, status
-
-
-def root_statistic(
-    problem: Problem, statistic: Statistic, restriction: Restriction, fit: Fit
-) -> Array:
-    """The statistic's square root, which is nearly linear in the null value; NaN if unfitted."""
-    return np.where(fit.converged, np.sqrt(statistic(problem, restriction, fit)), np.nan)

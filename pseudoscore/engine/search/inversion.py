@@ -1,26 +1,25 @@
 """From a test to an interval: the first crossing of the cut-off on each side of the estimate."""
 
+from typing import cast
+
 import numpy as np
 
-from ...numerics.linalg import Array, dot, matvec, norm, quiet
+from ...numerics.linalg import Array, dot, norm, quiet
 from ...numerics.progress import expect, tick
-from ..problem import F, Problem, Restriction
-from ..statistics import Statistic, likelihood_ratio, score
-from .bracketing import walk
-from .endpoints import Endpoints, Searches, Status
-from .secant import shoot
+from ..capabilities import has
+from ..problem import Fit, Problem, Restriction, Status
+from .bracketing import bracketed_search
+from .endpoints import Endpoints, Searches, Statistic
+from .secant import Stepping, secant_search
 
-# A likelihood ratio whose square root is below this counts as no loss of likelihood.
-_TIED = 3e-3
+_NO_LOSS = 3e-3  # a root of the likelihood ratio that counts as none: ten times that of a tie
+_RAN_OFF = 3.0  # unit steps; a solver that follows a rising likelihood goes many times as far
+_LEAST_SPREAD = 0.05  # a standard error below this share of the model's is no guide to a limit
+_SPOKE_STEP = 0.2  # the first step along a spoke, as a share of it
 
 
-def _searches(problem: Problem, dataset: Array, contrast: Array, target: Array) -> Searches:
-    origin, step_length = (
-        dot(contrast, problem.full.params[dataset]),
-        problem.step_length(dataset, contrast),
-    )
-    reach, held = np.full(len(dataset), np.inf), np.empty((len(dataset), 0, problem.size))
-    return Searches(dataset, contrast, origin, step_length, target, reach, held, held[..., 0])
+def likelihood_ratio(problem: Problem, fit: Fit) -> Array:
+    return np.maximum(2 * (problem.full.loglike[fit.dataset] - fit.loglike), 0.0)
 
 
 @quiet
@@ -30,13 +29,14 @@ def unbounded(problem: Problem, dataset: Array, contrast: Array) -> Array:
     suspects = np.flatnonzero(~problem.regular(dataset, contrast) & problem.full.converged[dataset])
     for chunk in problem.chunks(len(suspects)):
         index = suspects[chunk]
-        exact = problem.recession(dataset[index], contrast[index])
+        exact = problem.recedes(dataset[index], contrast[index])
         if exact is None:
-            searches = _searches(
-                problem, dataset[index], contrast[index], np.full(len(index), _TIED)
-            )
+            zero = np.zeros(len(index))
+            searches = Searches.of(problem, dataset[index], contrast[index], zero, zero + _NO_LOSS)
             expect(len(index))
-            ends = walk(problem.plain, likelihood_ratio, searches, tolerance=0.5)
+            ends = bracketed_search(
+                problem, lambda _, fit: -np.sqrt(likelihood_ratio(problem, fit)), searches, 0.5
+            )
             exact = ends.status == Status.INFINITE
         result[index] = exact
     return result
@@ -51,39 +51,43 @@ def estimates(problem: Problem, dataset: Array, contrast: Array) -> Array:
     both = unbounded(problem, np.tile(dataset, 2), np.concatenate([-contrast, contrast]))
     down, up = both.reshape(2, -1)
     # A search that never ran off along an open side found the likelihood flat, not rising.
-    flat = (np.where(up, value, -value) < 3 * norm(contrast)) & (up | down)
-    if flat.any() and problem.recession(dataset[:1], contrast[:1]) is None:
+    flat = (np.where(up, value, -value) < _RAN_OFF * norm(contrast)) & (up | down)
+    if flat.any() and problem.recedes(dataset[:1], contrast[:1]) is None:
         value = np.where(flat, np.nan, value)
     return value + np.where(up, np.inf, 0.0) - np.where(down, np.inf, 0.0)
 
 
 @quiet
 def upper_limits(
-    problem: Problem, statistic: Statistic, dataset: Array, contrast: Array, target: Array
+    problem: Problem, statistic: Statistic, dataset: Array, contrast: Array, critical: Array
 ) -> Endpoints:
-    """Where the statistic's square root first reaches the target above each estimate."""
-    ends = Endpoints.failed(len(dataset))
+    """Where the statistic first falls to minus the critical value, going up from each estimate.
+
+    If it is below that at the estimate, the limit is where it comes back, going down.
+    """
+    initial, fitted = statistic.at_estimate(dataset, contrast), problem.full.converged[dataset]
+    side = np.copysign(1.0, initial + critical)
+    contrast, target = side[:, None] * contrast, side * (initial + critical)
+    searches = Searches.of(problem, dataset, contrast, side * initial, target)
+    ends, fitted = Endpoints.failed(len(dataset)), fitted & (target >= 0)
     expect(len(dataset))
-    searches = _searches(problem, dataset, contrast, target)
-    fitted = problem.full.converged[dataset]
-    if statistic is score and (capped := fitted & (target**2 >= problem.ceiling)).any():
-        ends.value[capped] = bounds = problem.domain.supremum(contrast[capped])
-        ends.status[capped] = np.where(np.isinf(bounds), Status.INFINITE, Status.AT_A_BOUND)
-        fitted = fitted & ~capped
-    standard_error = problem.standard_error(dataset, contrast)
-    quick = np.flatnonzero(fitted & problem.smooth(dataset, contrast))
-    for chunk in problem.chunks(len(quick)):
-        index = quick[chunk]
-        ends.put(index, shoot(problem, statistic, searches.take(index), standard_error[index]))
-    rest = np.flatnonzero(fitted & (ends.status == Status.FAILED))
-    if len(rest):
+    if (capped := fitted & (critical**2 >= statistic.ceiling)).any():
+        bounds = problem.domain.supremum(contrast[capped])
+        ends.record(capped, bounds, np.where(np.isinf(bounds), Status.INFINITE, Status.AT_A_BOUND))
+    if has(problem, Stepping):
+        stepping, spread = cast(Stepping, problem), statistic.standard_error(dataset, contrast)
+        quick = fitted & ~capped & stepping.nearly_quadratic(dataset, contrast)
+        quick = np.flatnonzero(quick & (spread > _LEAST_SPREAD * searches.step_length))
+        for index in (quick[chunk] for chunk in problem.chunks(len(quick))):
+            ends.put(index, secant_search(stepping, statistic, searches.take(index), spread[index]))
+    if len(rest := np.flatnonzero(fitted & (ends.status == Status.FAILED))):
         infinite = unbounded(problem, dataset[rest], contrast[rest])
         ends.record(rest[infinite], np.inf, Status.INFINITE)
         rest = rest[~infinite]
         tick(infinite.sum())
-    for chunk in problem.chunks(len(rest)):
-        ends.put(rest[chunk], walk(problem, statistic, searches.take(rest[chunk])))
-    return ends
+    for index in (rest[chunk] for chunk in problem.chunks(len(rest))):
+        ends.put(index, bracketed_search(problem, statistic.signed, searches.take(index)))
+    return Endpoints(side * ends.value, ends.status)
 
 
 @quiet
@@ -104,59 +108,18 @@ def region_edge(
         dataset=dataset,
         contrast=along @ pair,
         origin=origin,
-        step_length=np.full(count, 0.2),
+        step_length=np.full(count, _SPOKE_STEP),
+        initial=np.zeros(count),
         target=np.full(count, target),
         reach=origin + 1,
         held=(across @ pair)[:, None],
         held_at=(across @ centre)[:, None],
     )
     expect(count)
-    ends = Endpoints.join(
-        [walk(problem, statistic, searches.take(part)) for part in problem.chunks(count)]
-    )
+
+    def signed(restriction: Restriction, fit: Fit) -> Array:
+        return -np.abs(statistic.signed(restriction, fit))
+
+    parts = [bracketed_search(problem, signed, searches.take(x)) for x in problem.chunks(count)]
+    ends = Endpoints.join(parts)
     return Endpoints(ends.value - origin, ends.status)
-
-
-@quiet
-def statistics_at(
-    problem: Problem, statistics: list[Statistic], dataset: Array, matrix: Array, value: Array
-) -> Array:
-    """Statistics (len(statistics), batch) for matrix @ params = value; NaN where unfitted."""
-    result = np.empty((len(statistics), len(dataset)))
-    expect(len(dataset))
-    for chunk in problem.chunks(len(dataset)):
-        restriction = Restriction.of(matrix[chunk], value[chunk])
-        fit = problem.best_of_starts(
-            restriction, restricted_fit(problem, restriction, dataset[chunk])
-        )
-        for row, statistic in zip(result, statistics, strict=True):
-            row[chunk] = np.where(fit.converged, statistic(problem, restriction, fit), np.nan)
-        tick(len(fit))
-    return np.where(problem.full.converged[dataset], result, np.nan)
-
-
-@quiet
-def restricted_fit(problem: Problem[F], restriction: Restriction, dataset: Array) -> F:
-    """Refit from the full fit; where that jump is too far, get there in stages."""
-    fit = problem.refit(restriction, problem.full.take(dataset))
-    index = np.flatnonzero(~fit.converged)
-    if not len(index):
-        return fit
-    goal, reached = restriction.take(index), problem.full.take(dataset[index])
-    origin = matvec(goal.matrix, reached.params)
-    share, step = np.zeros(len(index)), np.full(len(index), 0.25)
-    misses = np.zeros(len(index))  # of the goal itself, which may lie outside the model
-    for _ in range(60):
-        going = np.flatnonzero((share < 1) & (step > 1e-4) & (misses < 3))
-        if not len(going):
-            break
-        trial = np.minimum(share + step, 1.0)[going]
-        value = origin[going] + trial[:, None] * (goal.value - origin)[going]
-        new = problem.refit(goal.take(going).at(value), reached.take(going))
-        good = going[new.converged]
-        reached.put(good, new.take(new.converged))
-        share[good] = trial[new.converged]
-        misses[going] += trial == 1
-        step[going] *= np.where(new.converged, 1.5, 0.3)
-    fit.put(index[share == 1], reached.take(share == 1))
-    return fit

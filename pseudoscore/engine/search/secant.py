@@ -1,54 +1,76 @@
-"""The quick way to an end point: move the null value and the nuisance parameters together.
+"""The quick search: move the null value and the nuisance parameters together.
 
-Each pass takes one step of the restricted fit and one secant step of the null value, starting
-from the Wald limit (Venzon and Moolgavkar's idea, for any statistic). The result is trusted only
-while the square root of the statistic stays close to a straight line, so that the crossing is
-the first one. Everything else is left to `walking`.
+Let x be the log of the null value's distance from the estimate over Wald's, and y the log of the
+statistic's fall over its target. For a quadratic likelihood y = x. Each pass takes one unguarded
+step of the restricted fit, then one secant step x <- x - y / slope. It stops when
+
+    (|y| * error of the slope + error of y) / slope
+
+puts the limit within the tolerance. The result is trusted only while y stays close to a line, so
+that the crossing is the first one. Everything else is left to `bracketing`.
+
+Source: Venzon and Moolgavkar (1988), who do this for the likelihood ratio.
 """
 
 from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 
 from ...numerics.linalg import Array, Batch
 from ...numerics.progress import tick
-from ..problem import Problem
-from ..statistics import Statistic, likelihood_ratio
-from .endpoints import Endpoints, Searches, Status, moved_to
+from ..problem import Restriction, Status
+from .endpoints import Endpoints, Searches, Sensitivity, Statistic, moved_to
 
-_PASSES = 14
+_PASSES = 14  # a regular limit takes three to five
 _TOLERANCE = 1.5e-7  # in standard errors; the estimate of the error can be a few times too small
-_ROUGH = 0.3  # a fit this far from its maximum says nothing of the statistic
-_BEND = np.log(1.8)  # how far the limit may lie from Wald's, as a log ratio of distances
+_ROUGH = 0.3  # a fit this many standard errors from its maximum says nothing of the statistic
+# Beyond these the statistic may have turned back on the way: a limit 1.8 times as far as Wald's,
+# or as near, and a curve that has lost two thirds of its slope.
+_FURTHEST, _FLATTEST = np.log(1.8), 0.35
+# The first slope is that of a parabola through the estimate. It is kept to this range, and its
+# error is taken as three times its distance from 1, within these bounds.
+_FIRST_SLOPE, _FIRST_ERROR = (0.7, 1.5), (0.03, 0.3)
+_PLAUSIBLE = 0.1, 2.7  # a secant outside this range reflects the fits' error, not the curve
+_LEAST_BEND = 0.1  # of y, to assume between two points however straight they look
+_LEAST_ERROR = 1e-3  # of a secant, so that a last long step is always checked
 
 
-def shoot(
-    problem: Problem, statistic: Statistic, searches: Searches, standard_error: Array
+class Stepping(Protocol):
+    """A problem whose restricted fit can be approached one unguarded step at a time."""
+
+    def nearly_quadratic(self, dataset: Array, contrast: Array) -> Array:
+        """Where such steps from the Wald limit are worth a try."""
+
+    def warm_start(self, restriction: Restriction, dataset: Array) -> Any:
+        """From the full fit, a guess at the restricted one that costs far less than a step."""
+
+    def step(self, restriction: Restriction, start: Any) -> Any: ...
+
+    def sensitivity(self, first_error: float) -> Sensitivity: ...
+
+
+def secant_search(
+    problem: Stepping, statistic: Statistic, searches: Searches, standard_error: Array
 ) -> Endpoints:
     ends, index = Endpoints.failed(len(searches)), np.arange(len(searches))
-    origin, target, wald = searches.origin, searches.target, searches.target * standard_error
+    origin, initial, target = searches.origin, searches.initial, searches.target
+    wald, position, last = target * standard_error, np.zeros(len(searches)), None
     restriction = moved_to(searches.restriction(), origin + wald)
-    fit = problem.lean(restriction, problem.full.take(searches.dataset))
-    position, last = np.zeros(len(searches)), None
-    # Within the model the likelihood is level at its maximum, so an error there counts squared.
-    # Off the model it is steep, the more so the worse the model fits.
-    level = statistic is likelihood_ratio and problem.stays_in_model
-    sensitivity = 10.0 if statistic is likelihood_ratio else problem.sensitivity
+    fit = problem.warm_start(restriction, searches.dataset)
     for number in range(_PASSES):
-        fit = problem.advance(restriction, fit)
-        rough = fit.error >= _ROUGH
-        if rough.all():
+        fit = problem.step(restriction, fit)
+        if number == 0:
+            sensitivity = statistic.sensitivity(problem.sensitivity(fit.error.max()))
+        if (rough := fit.error >= _ROUGH).all():
             continue
-        if number == 0 and problem.nearly_quadratic:
-            # The first step's error shows how far the likelihood is from a quadratic, on which
-            # no statistic would notice an error in the nuisance parameters.
-            sensitivity = min(sensitivity, 5 * fit.error.max() + 1e-2)
-        noise = fit.error / target * (fit.error / target if level else sensitivity)
-        miss = np.log(statistic(problem, restriction, fit) / target**2) / 2
-        last = _shot(position, np.where(rough, np.nan, miss), noise, last)
+        # The likelihood is level at its maximum, so there an error counts squared.
+        noise = fit.error / target * (fit.error / target + sensitivity)
+        miss = np.log((initial - statistic.signed(restriction, fit)) / target)
+        last = _with_slope(position, np.where(rough, np.nan, miss), noise, last)
         position = np.where(rough, position, position - miss / last.slope)
-        going = (np.abs(position) < _BEND) & (noise >= 0) & (rough | (last.slope > 0.35))
-        done = going & ((np.abs(miss) * last.doubt + noise) * target < _TOLERANCE * last.slope)
+        going = (np.abs(position) < _FURTHEST) & (noise >= 0) & (rough | (last.slope > _FLATTEST))
+        done = going & ((np.abs(miss) * last.error + noise) * target < _TOLERANCE * last.slope)
         going &= ~done
         value = origin + wald * np.exp(position)
         restriction = moved_to(restriction, value)
@@ -59,36 +81,36 @@ def shoot(
         if not going.any():
             break
         restriction, fit, last = restriction.take(going), fit.take(going), last.take(going)
-        state = index, origin, target, wald, position
-        index, origin, target, wald, position = (part[going] for part in state)
+        state = index, origin, initial, target, wald, position
+        index, origin, initial, target, wald, position = (part[going] for part in state)
     return ends
 
 
 @dataclass(frozen=True)
-class _Shot(Batch):
-    """The logs of the distance over Wald's and of the root over its target: a slope near 1."""
-
-    position: Array
-    miss: Array  # NaN if the fit was too rough
-    noise: Array  # the error in `miss`
+class _Point(Batch):
+    position: Array  # x
+    miss: Array  # y, or NaN if the fit was too rough
+    noise: Array  # the error in y
     slope: Array
-    doubt: Array  # the error in `slope`
+    error: Array  # of the slope
 
 
-def _shot(position: Array, miss: Array, noise: Array, last: _Shot | None) -> _Shot:
+def _with_slope(position: Array, miss: Array, noise: Array, last: _Point | None) -> _Point:
     """The slope comes from a secant or, where that is less sure, from the slope so far."""
     if last is None or np.isnan(last.slope).any():
-        bend = miss - position  # which is 0 on a line, and gives the slope of a parabola
-        slope, doubt = (1 + bend).clip(0.7, 1.5), np.minimum(3 * np.abs(bend) + 0.03, 0.3)
+        bend = miss - position
+        slope = (1 + bend).clip(*_FIRST_SLOPE)
+        error = np.minimum(3 * np.abs(bend) + _FIRST_ERROR[0], _FIRST_ERROR[1])
         if last is None:
-            return _Shot(position, miss, noise, slope, doubt)
-        slope, doubt = np.where(np.isnan(last.slope), (slope, doubt), (last.slope, last.doubt))
+            return _Point(position, miss, noise, slope, error)
+        slope, error = np.where(np.isnan(last.slope), (slope, error), (last.slope, last.error))
     else:
-        slope, doubt = last.slope, last.doubt
+        slope, error = last.slope, last.error
     moved = position - last.position
     secant, moved = (miss - last.miss) / moved, np.abs(moved)
-    blur = (noise + last.noise) / moved + moved * (np.abs(secant - 1) + 0.1)
+    blur = (noise + last.noise) / moved + moved * (np.abs(secant - 1) + _LEAST_BEND)
     change = np.abs(secant - slope)
-    surer = (blur < np.maximum(doubt, change / 2)) & (secant > 0.1) & (secant < 2.7)
-    doubt = np.where(surer, blur + 1e-3, np.fmax(doubt, change - blur))
-    return _Shot(position, miss, noise, np.where(surer, secant, slope + 0 * miss), doubt)
+    surer = blur < np.maximum(error, change / 2)
+    surer &= (secant > _PLAUSIBLE[0]) & (secant < _PLAUSIBLE[1])
+    error = np.where(surer, blur + _LEAST_ERROR, np.fmax(error, change - blur))
+    return _Point(position, miss, noise, np.where(surer, secant, slope + 0 * miss), error)

@@ -10,7 +10,8 @@ metric spans twenty powers of ten on the boundary:
 2. Sum what is left over the strata, which meet only in the parameters.
 
 Negative curvature is reflected at both stages, so that the steps lead to a maximum and never
-settle on a saddle.
+settle on a saddle. `barrier` has the stopping rule. Sources: Aitchison and Silvey (1958) for the
+equations; Nocedal and Wright (2006), Numerical Optimization, chapter 16, for their solution.
 """
 
 from dataclasses import dataclass
@@ -19,29 +20,11 @@ from typing import Any
 import numpy as np
 
 from ...numerics.factors import definite_inverse, eigen, inverse, orthogonalise
-from ...numerics.linalg import Array, dot, identity, matvec, transpose, vecmat
-from ..links import Link
+from ...numerics.linalg import ROUNDING, Array, dot, identity, matvec, transpose, vecmat
+from ..multinomials import TableModel
 from ..problem import Restriction
 
 _SADDLE = -1e-3  # curvature below this, relative to the metric, is more than rounding error
-
-
-@dataclass(frozen=True)
-class TableModel:
-    """link(p_s) = exog_s @ params in each stratum s, whose `samples` each sum to one.
-
-    `samples` (cells, count) marks the cells of each multinomial. `exog` (strata, rows, params)
-    starts with a zero row for each sample, so that totals are constraints like any other.
-    """
-
-    link: Link
-    samples: Array
-    exog: Array
-
-    @classmethod
-    def of(cls, link: Link, samples: Array, exog: Array) -> "TableModel":
-        padding = np.zeros((len(exog), samples.shape[1], exog.shape[2]))
-        return cls(link, samples, np.concatenate([padding, exog], axis=1))
 
 
 @dataclass(frozen=True)
@@ -109,7 +92,7 @@ def _reflected_inverse(hessian: Array, least: Array, push: Array) -> tuple[Array
         return result, 0.0, weak
     values, vectors = eigen(hessian[weak])
     sizes = np.maximum(np.abs(values), np.broadcast_to(least, weak.shape)[weak, None])
-    negative = values < _SADDLE - 1e-14 * sizes.max(-1, keepdims=True)
+    negative = values < _SADDLE - 10 * ROUNDING * sizes.max(-1, keepdims=True)
     nudge, saddle = np.zeros(result.shape[:-1]), np.zeros_like(weak)
     push = np.broadcast_to(push, weak.shape)[weak, None]
     nudge[weak], saddle[weak] = matvec(vectors, negative * push / np.sqrt(sizes)), negative.any(-1)
@@ -135,11 +118,11 @@ def newton_step(
     frame = linearised(model, probs, slack, complete=not link.flat_fibres)
     force = frame.spread * weights / probs
     along = vecmat(force, frame.basis)
-    shortfall = restriction.shortfall(params)
+    correction = restriction.correction(params)
     forced = matvec(
-        frame.whitener, matvec(model.exog, (params + shortfall)[:, None]) - frame.values
+        frame.whitener, matvec(model.exog, (params + correction)[:, None]) - frame.values
     )
-    axes, root = whitened_design(frame, model.exog @ restriction.free[:, None])
+    axes, factor = whitened_design(frame, model.exog @ restriction.free[:, None])
     saddle: Any = np.zeros(batch, bool)
 
     if link.linear:
@@ -172,7 +155,7 @@ def newton_step(
         change = matvec(frame.basis, np.concatenate([normal, tangent], axis=-1))
     return Step(
         frame.spread * change,
-        shortfall + matvec(restriction.free, matvec(root, move)),
+        correction + matvec(restriction.free, matvec(factor, move)),
         saddle,
     )
 

@@ -11,7 +11,9 @@ from ...numerics.lattice import MAX_STEPS, as_integers
 from ...numerics.linalg import Array, independent_columns, row_codes
 from . import network
 
-MAX_PATTERNS = 1000
+MAX_PATTERNS = 1000  # the network has a stage for each
+_CANCELLED = 1e-12  # of a column: what is left after taking a multiple of it away
+_POISSON_REACH = 14, 80  # standard deviations and counts past a mean, which leave under 1e-40
 
 
 class OffLattice(ValueError):
@@ -49,7 +51,7 @@ class Split:
         rest = np.setdiff1d(np.arange(matrix.shape[1]), pivots)
         interest = data.exog[:, pivots] @ np.linalg.inv(matrix[:, pivots])
         nuisance = data.exog[:, rest] - interest @ matrix[:, rest]
-        nuisance[np.abs(nuisance) < 1e-12 * np.abs(data.exog[:, rest]).max(0)] = 0.0
+        nuisance[np.abs(nuisance) < _CANCELLED * np.abs(data.exog[:, rest]).max(0)] = 0.0
         keep = independent_columns(nuisance)
         nuisance, names = nuisance[:, keep], [data.names[i] for i in (*pivots, *rest[keep])]
         # Given the total, a covariate's origin does not matter; small numbers are cheaper.
@@ -97,7 +99,7 @@ class Conditional:
             count * rate - gammaln(count + 1) - binomial * gammaln(count[::-1] + 1)
             for rate, count in zip(linear, (np.arange(cap + 1) for cap in caps), strict=True)
         ]
-        self.stages = network.build(nuisance, self.counts, caps)
+        self.stages = network.stages_of(nuisance, self.counts, caps)
 
     @cached_property
     def distribution(self) -> tuple[Array, Array]:
@@ -116,7 +118,7 @@ class Conditional:
 def _poisson_caps(nuisance: Array, counts: Array, expected: float) -> Array:
     """The most that each count can be; one that nothing bounds is cut off far into its tail."""
     total = max(counts.sum(), expected)
-    caps = np.full(len(counts), int(total + 14 * np.sqrt(total) + 80))
+    caps = np.full(len(counts), int(total + _POISSON_REACH[0] * np.sqrt(total) + _POISSON_REACH[1]))
     for column in nuisance.T[(nuisance >= 0).all(0)]:
         caps = np.where(
             column > 0, np.minimum(caps, counts @ column // np.maximum(column, 1)), caps

@@ -15,6 +15,10 @@ from scipy.linalg import null_space
 
 from ...numerics.linalg import Array
 
+_PAIRED = 12  # statistics; with more, bounding every pair costs more than it prunes
+_NULL = 1e-12, 1e-7  # rounding error in an eigenvalue of whole numbers, and so in its vector
+_SLACK = 1e-5, 1e-9  # added before rounding a count, from that vector and from a quotient
+# Together these keep a call under about a minute and a gigabyte.
 MAX_EDGES = 6_000_000
 MAX_WORK = 400_000_000  # edges times the values of the statistics of interest
 MAX_HELD = 25_000_000  # nodes times those values, at one stage
@@ -50,7 +54,7 @@ class Stage:
 def _directions(nuisance: Array) -> Array:
     """Combinations of the statistics, each of which bounds what later patterns can pay."""
     axes = np.eye(nuisance.shape[1], dtype=np.int64)
-    if len(axes) > 12:
+    if len(axes) > _PAIRED:
         return axes
     first, second = np.triu_indices(len(axes), 1)
     tops = np.abs(nuisance).max(0)
@@ -70,14 +74,14 @@ def _count_range(
         ]
         low, high = np.maximum(low, np.minimum(*ends)), np.minimum(high, np.maximum(*ends))
     # What no later pattern can pay at all, this one must.
-    outside = null_space(later.T @ later * 1.0, 1e-12) if len(later) else np.eye(len(row))
-    if np.abs(own := row @ outside).max(initial=0.0) > 1e-7:
+    outside = null_space(later.T @ later * 1.0, _NULL[0]) if len(later) else np.eye(len(row))
+    if np.abs(own := row @ outside).max(initial=0.0) > _NULL[1]:
         needed = owed @ (outside @ own) / (own @ own)
-        low, high = np.maximum(low, needed - 1e-5), np.minimum(high, needed + 1e-5)
-    return np.ceil(low - 1e-9).astype(np.int64), np.floor(high + 1e-9).astype(np.int64)
+        low, high = np.maximum(low, needed - _SLACK[0]), np.minimum(high, needed + _SLACK[0])
+    return np.ceil(low - _SLACK[1]).astype(np.int64), np.floor(high + _SLACK[1]).astype(np.int64)
 
 
-def build(nuisance: Array, counts: Array, caps: Array) -> list[Stage]:
+def stages_of(nuisance: Array, counts: Array, caps: Array) -> list[Stage]:
     """The network for patterns whose counts run from 0 to `caps`."""
     variety = [len(np.unique(column)) for column in nuisance.T]
     order = (

@@ -6,7 +6,7 @@ from scipy.special import chdtrc, gammaln
 from ...numerics import lattice
 from ...numerics.linalg import Array
 
-_TIE = 1e-9
+_TIE = 1e-9  # relative rounding error in the statistic, within which lattice points are tied
 
 
 def corrected_pvalue(mean: Array, covariance: Array, basis: Array, mid_p: bool) -> float | None:

@@ -1,25 +1,35 @@
-"""Bootstrap limits: percentile, basic and BCa."""
+"""The bootstrap: percentile, basic and BCa limits. Source: Efron and Tibshirani (1993)."""
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtr, ndtri
 
+from ...data.arguments import check_count, generator
 from ...data.grouping import Grouping
 from ...engine.problem import Problem
 from ...engine.search import inversion
-from ...exceptions import BoundaryWarning, ConvergenceWarning, warn
-from ...numerics.linalg import Array, quiet
-from ..analysis import Analysis
-from ..options import Resampling, generator
+from ...exceptions import BoundaryWarning, ConvergenceWarning, SparseDataWarning, warn
+from ...numerics.linalg import TINY, Array, quiet
+from ..description import Description
+from ..estimates import Estimates
+from ..fitted import Resamples
+from ..method import Method
+from ..outcomes import HypothesisTest, Limits
+from ..reference import Sides
 from ..simulation.replicates import Replicates, run
 from ..simulation.resampling import MOST_DELETIONS, bootstrap_replicates, jackknife_replicates
 from ..targets import Targets
 
+_TIED = 1e-9, 1e-12  # the solvers' error, relative to a value and to the largest replicate
+_POLE = 1e-9  # keeps BCa's denominator positive, where a level is out of its reach
+
 
 @dataclass(frozen=True)
-class Bootstrap:
+class Distribution:
     kind: str
     estimates: Array
     replicates: Array  # (targets, reps), sorted, with NaN last
@@ -36,7 +46,7 @@ class Bootstrap:
     def _share_below(self, values: Array) -> Array:
         """With ties, which discrete data give, counted as half."""
         finite = np.nan_to_num(self.replicates, posinf=0, neginf=0)
-        near = 1e-9 * np.abs(values[:, None]) + 1e-12 * np.abs(finite).max(1, keepdims=True)
+        near = _TIED[0] * np.abs(values[:, None]) + _TIED[1] * np.abs(finite).max(1, keepdims=True)
         below = (self.replicates < values[:, None] - near).sum(1)
         below += (self.replicates <= values[:, None] + near).sum(1)
         return below / 2 / (self.replicates.shape[1] - self.failed)
@@ -58,13 +68,13 @@ class Bootstrap:
         if self.kind == "bca":
             bias = ndtri(self._share_below(self.estimates))
             moved = bias + ndtri(shares)
-            shares = ndtr(bias + moved / np.maximum(1 - self.acceleration * moved, 1e-9))
+            shares = ndtr(bias + moved / np.maximum(1 - self.acceleration * moved, _POLE))
         values = np.transpose([self._quantile(share) for share in shares])
         values = 2 * self.estimates[:, None] - values[:, ::-1] if self.kind == "basic" else values
         return np.where(np.isfinite(self.estimates)[:, None], values, np.nan)
 
     @quiet
-    def pvalues(self, alternative: str) -> Array:
+    def pvalues(self, sides: Sides) -> Array:
         """Of the value 0: the level at which a limit reaches it, and no less than 1 in `reps`."""
         least, zero = 1 / self.replicates.shape[1], np.zeros(len(self.estimates))
         share = (
@@ -76,79 +86,118 @@ class Bootstrap:
         if self.kind == "bca":
             bias = ndtri(self._share_below(self.estimates))
             moved = ndtri(share) - bias
-            share = ndtr(moved / np.maximum(1 + self.acceleration * moved, 1e-9) - bias)
-        sides = {
-            "larger": share,
-            "smaller": 1 - share,
-            "two-sided": 2 * np.minimum(share, 1 - share),
-        }
-        return np.where(np.isfinite(self.estimates), np.maximum(sides[alternative], least), np.nan)
+            share = ndtr(moved / np.maximum(1 + self.acceleration * moved, _POLE) - bias)
+        pvalue = np.maximum(sides.pvalue(share, 1 - share), least)
+        return np.where(np.isfinite(self.estimates), pvalue, np.nan)
 
 
 @quiet
-def _estimates(contrasts: Array, batch: Replicates) -> Array:
-    problem, count = batch.problem, len(batch.shares)
-    dataset = np.repeat(np.arange(count), len(contrasts))
-    values = inversion.estimates(problem, dataset, np.tile(contrasts, (count, 1)))
-    return np.where(problem.full.converged[dataset], values, np.nan).reshape(count, -1).T
+def _estimates(targets: Targets, basis: Array, batch: Replicates) -> Array:
+    count = len(batch.shares)
+    source, which = np.divmod(np.arange(count * len(targets)), len(targets))
+    variance, dataset, contrast = targets.posed(batch.variance, basis, which[:, None], source)
+    values = inversion.estimates(variance.problem, dataset, contrast[:, 0])
+    return np.where(batch.problem.full.converged[source], values, np.nan).reshape(count, -1).T
 
 
 @quiet
 def _acceleration(
-    problem: Problem,
-    grouping: Grouping,
-    contrasts: Array,
-    rng: np.random.Generator,
-    n_jobs: int | None,
+    problem: Problem, grouping: Grouping, work: Any, rng: np.random.Generator, n_jobs: int | None
 ) -> Array:
     """A sixth of the skewness of the estimate's linear part, from the jackknife."""
-    values = np.hstack(
-        run(partial(_estimates, contrasts), jackknife_replicates(problem, grouping, rng), n_jobs)
-    )
+    values = np.hstack(run(work, jackknife_replicates(problem, grouping, rng), n_jobs))
     if len(grouping.stratum) > MOST_DELETIONS:
         copies, changes = np.ones(values.shape[1]), values.mean(1, keepdims=True) - values
     else:
         copies, stratum, sizes = grouping.copies[0], grouping.stratum, grouping.sizes
         means = np.array([np.bincount(stratum, copies * row) / sizes for row in values])
         changes = (means[:, stratum] - values) * (1 - 1 / sizes[stratum])
-    return changes**3 @ copies / (6 * (changes**2 @ copies + 1e-200) ** 1.5)
+    return changes**3 @ copies / (6 * (changes**2 @ copies + TINY) ** 1.5)
 
 
-def bootstrap(
-    analysis: Analysis, targets: Targets, estimates: Array, options: Resampling
-) -> Bootstrap:
-    assert analysis.resampled is not None
-    (problem, grouping), rng = analysis.resampled(), generator(options.seed)
-    contrasts = targets.matrix @ analysis.basis
-    batches = bootstrap_replicates(problem, grouping, rng, options.reps)
-    values = np.sort(
-        np.hstack(run(partial(_estimates, contrasts), batches, options.n_jobs)), axis=1
-    )
-    acceleration = np.zeros(len(values))
-    if options.kind == "bca":
-        acceleration = _acceleration(problem, grouping, contrasts, rng, options.n_jobs)
-    found = Bootstrap(options.kind, estimates, values + targets.shift[:, None], acceleration)
+@dataclass(frozen=True)
+class Bootstrap(Method):
+    name, title, rank, has_statistic = "bootstrap", "bootstrap", 90, False
+    needs = (Resamples,)
+    kind: str = "percentile"
+    reps: int = 2000
+    seed: Any = None
+    n_jobs: int | None = None
 
-    usable = np.isfinite(estimates)
-    for counts, what, category in (
-        (found.infinite, "infinite. They are kept, as the most extreme values", BoundaryWarning),
-        (
-            found.failed,
-            "not identified or could not be fitted. They are left out",
-            ConvergenceWarning,
-        ),
-    ):
-        if (some := usable & (counts > 0)).any():
-            warn(
-                f"Up to {counts[some].max()} of {options.reps} replicates of "
-                f"{targets.named(some)} are {what}.",
-                category,
+    def __post_init__(self) -> None:
+        if self.kind not in ("percentile", "basic", "bca"):
+            raise ValueError(f"kind must be 'percentile', 'basic' or 'bca', not {self.kind!r}.")
+        check_count(self.reps, "reps", 2)
+
+    def label(self) -> str:
+        return f"{self.kind} bootstrap, {self.reps} replicates"
+
+    def limits(self, estimates: Estimates, sides: Sides, tail: float) -> Limits:
+        return self.table(estimates, sides, tail)[0]
+
+    def test(self, estimates: Estimates, sides: Sides) -> HypothesisTest:
+        if (rows := len(estimates.targets)) > 1:
+            raise ValueError(
+                f"A bootstrap test needs one restriction, but there are {rows}. Use 'score'."
             )
-    lost = ~usable & analysis.estimable(targets.matrix) | usable & np.isnan(acceleration)
-    if lost.any():
-        warn(
-            f"The bootstrap limits of {targets.named(lost)} are NaN: the estimate is not finite"
-            f"{', or is not without one subject' * (options.kind == 'bca')}. Use method='score'.",
-            BoundaryWarning,
+        estimates.warn_of_boundary()
+        return HypothesisTest(np.nan, 1, self._draw(estimates).pvalues(sides).item(), self.name)
+
+    def table(
+        self, estimates: Estimates, sides: Sides, tail: float
+    ) -> tuple[Limits, dict[str, Array]]:
+        found = self._draw(estimates)
+        if (needed := 1 / tail - 1) > self.reps:
+            warn(
+                f"This level needs at least {needed:.0f} replicates, so the limits are too near. "
+                "Raise reps.",
+                SparseDataWarning,
+            )
+        tests = {"statistic": np.nan * found.failed, "pvalue": found.pvalues(sides)}
+        counts = {"infinite_reps": found.infinite, "failed_reps": found.failed}
+        return Limits.of(found.limits(tail), sides), tests | counts
+
+    def notes(self, description: Description, table: pd.DataFrame) -> list[str]:
+        infinite, failed = table.infinite_reps.max(), table.failed_reps.max()
+        return [f"At most {infinite} replicates of an estimate were infinite, and {failed} failed."]
+
+    def _draw(self, estimates: Estimates) -> Distribution:
+        analysis, targets, rng = estimates.analysis, estimates.targets, generator(self.seed)
+        centre, work = estimates.value, partial(_estimates, targets, analysis.parameters.basis)
+        problem, grouping = analysis.provider(Resamples).resampled()
+        values = np.hstack(
+            run(work, bootstrap_replicates(problem, grouping, rng, self.reps), self.n_jobs)
         )
-    return found
+        acceleration = np.zeros(len(values))
+        if self.kind == "bca":
+            acceleration = _acceleration(problem, grouping, work, rng, self.n_jobs)
+        found = Distribution(
+            self.kind, centre, np.sort(values) + targets.shift[:, None], acceleration
+        )
+        usable = np.isfinite(estimates.value)
+        for counts, what, category in (
+            (
+                found.infinite,
+                "infinite. They are kept, as the most extreme values",
+                BoundaryWarning,
+            ),
+            (
+                found.failed,
+                "not identified or could not be fitted. They are left out",
+                ConvergenceWarning,
+            ),
+        ):
+            if (some := usable & (counts > 0)).any():
+                warn(
+                    f"Up to {counts[some].max()} of {self.reps} replicates of "
+                    f"{targets.named(some)} are {what}.",
+                    category,
+                )
+        lost = ~usable & ~estimates.aliased | usable & np.isnan(acceleration)
+        if lost.any():
+            warn(
+                f"The bootstrap limits of {targets.named(lost)} are NaN: the estimate is not finite"
+                f"{', or is not without one subject' * (self.kind == 'bca')}. Use method='score'.",
+                BoundaryWarning,
+            )
+        return found

@@ -5,19 +5,21 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import expit
 
+from ...engine.problem import Problem
 from ...likelihoods.mixed.clusters import Clusters
-from ...likelihoods.mixed.problem import RandomInterceptProblem
+from ...likelihoods.mixed.ordinal import RandomInterceptLikelihood
 from .replicates import Replicates, whole
 
 
 def cluster_replicates(
-    problem: RandomInterceptProblem, rng: np.random.Generator, reps: int
+    problem: Problem, rng: np.random.Generator, reps: int
 ) -> Iterator[Replicates]:
-    params, cuts = problem.full.params[0], problem.categories - 1
-    sizes = [whole(part.weights, "numbers of clusters") for part in problem.designs]
+    params, designs = problem.full.params[0], problem.likelihood.designs
+    cuts = problem.likelihood.categories - 1
+    sizes = [whole(part.weights, "numbers of clusters") for part in designs]
     for _ in range(reps):
         groups = []
-        for part, size in zip(problem.designs, sizes, strict=True):
+        for part, size in zip(designs, sizes, strict=True):
             design = np.repeat(np.arange(len(size)), size)
             linear = (part.exog @ params[cuts:-1])[design] + params[-1] * rng.normal(
                 size=(len(design), 1)
@@ -31,4 +33,4 @@ def cluster_replicates(
                 return_counts=True,
             )
             groups.append(Clusters(part.exog[design[first]], counts[first] * 1.0, repeats * 1.0))
-        yield Replicates(RandomInterceptProblem(groups, params), np.full(1, 1 / reps))
+        yield Replicates.of(problem, RandomInterceptLikelihood(groups), np.full(1, 1 / reps))

@@ -7,13 +7,14 @@ import numpy as np
 from scipy.special import gammaln, xlogy
 
 from ...data.subjects import Subjects
+from ...engine.multinomials import Tables
 from ...engine.solvers.constrained import TableProblem
 from ...numerics.compositions import compositions
 from ...numerics.linalg import Array
 from .replicates import Replicates, merged, portions, whole
 
 ALWAYS_ENUMERATE = 5000  # sample spaces up to this size, or up to `reps`
-_BATCH = 2500
+_BATCH = 2500  # tables for one worker at a time, so that the work can be shared out
 _NUMBERS = 20_000_000  # in the tables that are drawn and merged at once
 
 
@@ -53,20 +54,19 @@ def _samples(problem: TableProblem) -> Array:
     return (np.arange(strata)[:, None] * samples.shape[1] + samples.argmax(1)).ravel()
 
 
-def cell_units(problem: TableProblem) -> Subjects:
-    return Subjects.of_cells(problem.tables.counts[0], _samples(problem))
+def cell_subjects(problem: TableProblem) -> Subjects:
+    return Subjects.of_cells(problem.likelihood.counts[0], _samples(problem))
 
 
 def table_replicates(
     problem: TableProblem, rng: np.random.Generator, reps: int
 ) -> Iterator[Replicates]:
-    counts, sample = problem.tables.counts[0], _samples(problem)
+    counts, sample = problem.likelihood.counts[0], _samples(problem)
     sizes = whole(np.bincount(sample, counts.ravel()), "sample sizes")
-    source = problem.fitted_counts(problem.full)[0]
+    source = problem.fitted[0]
     length = min(_BATCH, 4 * problem.batch_size)
     for tables, shares, exact in multinomial_draws(source.ravel(), sample, sizes, rng, reps):
         for start in range(0, len(tables), length):
             part = slice(start, start + length)
-            yield Replicates(
-                problem.with_counts(tables[part].reshape(-1, *counts.shape)), shares[part], exact
-            )
+            batch = Tables(problem.model, tables[part].reshape(-1, *counts.shape))
+            yield Replicates.of(problem, batch, shares[part], exact)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -10,29 +10,41 @@ from ...engine.problem import Problem
 from ...exceptions import DataWarning, warn
 from ...numerics.linalg import Array
 from ...numerics.progress import watcher
+from ..variances import ModelBased, Variance
+
+_WHOLE, _NEARLY_WHOLE = 1e-6, 0.1  # how far off a size may be in silence, and with a warning
+_TICKS = 1000  # of the progress bar, for the whole run
+_NUMBERS, _MOST = 200_000, 1000  # in a batch's data, which then stay in the cache; and data sets
 
 T = TypeVar("T")
 
 
 @dataclass(frozen=True)
 class Replicates:
-    problem: Problem
-    shares: Array  # each dataset's part of all the replicates
+    variance: Variance
+    shares: Array  # each data set's part of all the replicates
     exact: bool = False  # the shares are probabilities, over the whole sample space
-    # For a dispersion that is estimated afresh, each dataset's over the one that the problem holds.
-    dispersion: Callable[[Any], Array] | None = None
+
+    @classmethod
+    def of(cls, problem: Problem, likelihood: Any, shares: Array, exact: bool = False) -> Self:
+        """New data for a problem, with the model's own variance."""
+        return cls(ModelBased(problem.with_likelihood(likelihood)), shares, exact)
+
+    @property
+    def problem(self) -> Problem:
+        return self.variance.problem
 
 
 def whole(sizes: Array, what: str) -> Array:
     """Sample sizes as integers."""
     rounded = np.rint(sizes)
-    if (gap := np.abs(sizes - rounded).max()) > 0.1 or not rounded.all():
+    if (gap := np.abs(sizes - rounded).max()) > _NEARLY_WHOLE or not rounded.all():
         worst = sizes.flat[np.argmax(np.abs(sizes - rounded) + (rounded == 0))]
         raise ValueError(
             f"Simulation needs whole {what}, but one is {worst:g}. Scale the counts to the sample "
             "sizes that you plan."
         )
-    if gap > 1e-6:
+    if gap > _WHOLE:
         warn(f"The {what} were rounded to whole numbers, by up to {gap:.2g}.", DataWarning)
     return rounded.astype(int)
 
@@ -57,7 +69,7 @@ def run(
 
     if n_jobs is not None and (not isinstance(n_jobs, int | np.integer) or n_jobs == 0):
         raise ValueError(f"n_jobs must be a number of workers, or -1 for all, not {n_jobs!r}.")
-    bar, scale = watcher.get(), 1000
+    bar, scale = watcher.get(), _TICKS
 
     def tasks() -> Iterator[Any]:
         done = 0.0
@@ -74,3 +86,8 @@ def run(
         return list(Parallel(n_jobs=n_jobs)(tasks()))
     finally:
         watcher.reset(token)
+
+
+def batch_length(numbers: int) -> int:
+    """How many data sets of this size make a batch."""
+    return int(np.clip(_NUMBERS // numbers, 1, _MOST))

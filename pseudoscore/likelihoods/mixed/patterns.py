@@ -18,9 +18,10 @@ from ...numerics.linalg import Array, transpose
 from ...numerics.quadrature import REACH, log_expit, rule
 from .clusters import Clusters
 
+# Past these, one score test takes more than a few seconds.
 MAX_PATTERNS = 500_000
 MAX_PATTERNS_OF_EQUAL_ROWS = 10_000
-_BLOCK = 20_000
+_BLOCK = 20_000  # numbers to work on at once, for each node, which then stay in the cache
 
 
 @dataclass(frozen=True)
@@ -96,6 +97,7 @@ def _integrate(
     cuts, sigma = params[: categories - 1], params[-1]
     base = cuts + (exog @ params[categories - 1 : -1])[..., None]
     reach = np.full(len(exog), REACH)
+    # A response carries at most this much information about its predictor.
     curvature = 1 + sigma**2 * sum(repeats) * min(categories / 8, 0.4)
     cliffs = -base.reshape(len(exog), -1)
     nodes, log_weights = rule(-reach, reach, curvature, sigma, cliffs, fineness)

@@ -5,16 +5,19 @@ They are exact where the function runs on `Jet`s, and otherwise come from differ
 
 from abc import abstractmethod
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ...engine.links import Link
+from ...numerics.differences import FORWARD, STEP, differentiate
 from ...numerics.jets import Jet
 from ...numerics.linalg import Array, quiet, transpose
 
-_FORWARD = np.array([48.0, -36.0, 16.0, -3.0]) / 12  # a first derivative to fourth order
-_DOUBT = np.array([-4.0, 6.0, -4.0, 1.0]) / 4  # its distance from the third-order one
+# A forward difference steps by this share of a cell, or by `STEP` if that is more; it is shortened
+# by this factor until its error estimate is within this share of the slope, or is rounding error.
+_SHARE, _SHORTEN, _ACCURACY, _ROUNDING = 1e-3, 30, 1e-7, 3e-14
 
 
 class DenseLink(Link):
@@ -97,22 +100,26 @@ class FunctionLink(DenseLink):
         outputs = np.asarray(self.function(table.reshape(self.shape)), object).ravel()
         return stacked([0 * table[0] + output for output in outputs], batch, cells)
 
+    def _along(self, probs: Array, axis: Array, length: float) -> Array:
+        return self.values(probs + length * axis)
+
     def _difference(self, probs: Array, curved: bool) -> tuple[Array, Array, Array]:
         """Forward differences, so that no cell goes negative."""
         cells, centre = len(probs), self.values(probs)
         steps, rises, gradient = np.zeros((cells, cells)), [], []
         for cell, step in enumerate(steps):
             # A function may vary on the scale of a tiny cell, or not notice a step that small.
-            step[cell] = max(1e-3 * probs[cell], 1e-5)
+            axis, least = np.eye(cells)[cell], _SHARE * probs[cell]
+            length, along = max(least, STEP), partial(self._along, probs, axis)
             while True:
-                rise = np.array([self.values(probs + k * step) for k in range(1, 5)]) - centre
-                slope, noise = _FORWARD @ rise, 3e-14 * (1 + np.abs(centre))
-                rough = ~(np.abs(_DOUBT @ rise) <= 1e-7 * np.abs(slope) + noise)
-                if not (rough.any() and step[cell] > 1.01e-3 * probs[cell] > 0):
+                slope, error = differentiate(along, length, FORWARD, centre)
+                allowed = _ACCURACY * np.abs(slope) + _ROUNDING * (1 + np.abs(centre)) / length
+                if (np.abs(error) <= allowed).all() or not length > least > 0:
                     break
-                step[cell] = max(step[cell] / 30, 1e-3 * probs[cell])
-            rises.append(rise[0])
-            gradient.append(slope / step[cell])
+                length = max(length / _SHORTEN, least)
+            step[cell] = length
+            rises.append(along(length) - centre if curved else centre)
+            gradient.append(slope)
         hessian = np.zeros((self.size, cells, cells))
         for i, j in zip(*np.tril_indices(cells if curved else 0), strict=True):
             bend = self.values(probs + steps[i] + steps[j]) - centre - rises[i] - rises[j]

@@ -7,6 +7,8 @@ import numpy as np
 from ...engine.links import Link
 from ...numerics.linalg import Array, norm
 
+DEPENDENT = 1e-7  # the relative error of a user's function's derivatives, by differences
+
 MAX_CELLS = 400  # the solver holds matrices with the square of this size
 
 
@@ -60,4 +62,4 @@ def influences(link: Link, probs: Array, samples: Array) -> Array:
     centred = spread * (gradients - samples @ (samples.T * probs) @ gradients)
     lengths = norm(centred.T)
     scale = norm((spread * gradients).T) + np.abs(link.linearise(probs[None])[0][0])
-    return centred * (lengths > 1e-8 * scale)
+    return centred * (lengths > DEPENDENT / 10 * scale)

@@ -1,6 +1,6 @@
 """Penalised fits of generalised linear models."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from types import SimpleNamespace
 from typing import Any
@@ -10,80 +10,102 @@ from scipy import optimize
 from statsmodels.discrete import discrete_model as discrete
 from statsmodels.genmod.generalized_linear_model import GLM
 
-from ...adapters import glm
 from ...adapters.adapt import known_class
 from ...adapters.fitted import Fitted
-from ...adapters.glm_data import Data, data_of, subjects
+from ...adapters.glm import LinearPredictorAdapter, build, problem_for
+from ...adapters.glm_data import Data, count_subjects, data_of
+from ...engine.capabilities import HasCells, HasMeans
+from ...engine.likelihood import Likelihood
 from ...exceptions import BoundaryWarning, warn
-from ...likelihoods.families import FixedNegativeBinomial
-from ...likelihoods.glm import GLMProblem
-from ...likelihoods.penalized import FirthProblem, RidgeProblem
-from ...likelihoods.scaling import Scaling
+from ...inference.description import Description
+from ...inference.fitted import FittedModel, HasLikelihood, HasSubjects
+from ...inference.variances import HasScoreVariance
+from ...likelihoods.glm import GLMLikelihood
+from ...likelihoods.penalized import Firth, Ridge
 from ...numerics.linalg import Array, quiet, square_root
 from .penalties import penalty_matrix, unit_penalty
 
-_STRENGTHS = 10.0 ** np.arange(-3, 7.1, 0.5)
+_STRENGTHS = 10.0 ** np.arange(-3, 7.1, 0.5)  # from no effect on any fit, to all of it
 
 
-@dataclass(frozen=True)
-class Penalized:
+class PenalizedFit(LinearPredictorAdapter):
     """A fit under one penalty matrix, or under Firth's if that is None."""
 
-    fitted: Fitted
-    data: Data
-    matrix: Array | None
-
-    @property
-    def free_scale(self) -> bool:
-        return not (self.data.family.counts or isinstance(self.data.family, FixedNegativeBinomial))
-
-    @cached_property
-    def nobs(self) -> float:
-        return subjects(self.data)
-
-    def _problem(self, scale: float) -> tuple[GLMProblem, Scaling]:
-        data, exog = replace(self.data, weights=self.data.weights / scale), self.fitted.exog
-        if self.matrix is None:
-            return glm.build(data, exog, None, FirthProblem)
-        ridge = square_root(self.matrix / scale)
-        problem, scaling = glm.build(data, exog, None, RidgeProblem, ridge)
-        assert isinstance(problem, RidgeProblem)
-        problem.ridge = ridge @ scaling.transform
-        return problem, scaling
-
-    @cached_property
-    def solution(self) -> tuple[GLMProblem, Scaling, float]:
+    def __init__(self, fitted: Fitted, data: Data, matrix: Array | None) -> None:
         """With a dispersion, the penalty is on the deviance's scale, as in ridge regression."""
-        if not self.free_scale:
-            return *self._problem(1.0), 1.0
-        response = self.data.response
-        variance = self.data.family.variance(response.mean(keepdims=True))[0]
-        scale = float(response.var() / variance) or 1.0
-        problem = self._problem(scale)[0]
-        scale *= float(problem.dispersions("pearson")[0]) / (self.nobs - _trace(problem))
-        if not 0 < scale < np.inf:
-            raise ValueError("The model fits exactly, so its dispersion is unknown. Remove terms.")
-        return *self._problem(scale), scale
+        super().__init__(fitted)
+        self.data, self.matrix, self.nobs, self.scale = data, matrix, count_subjects(data), 1.0
+        self.strength: Any = None  # the penalty as it was given, or chosen
+        if not data.family.discrete:
+            variance = data.family.variance(data.response.mean(keepdims=True))[0]
+            self.scale = float(data.response.var() / variance) or 1.0
+            self._build()
+            self.scale *= float(self.glm.pearson(self.glm.fitted_values(self.problem.full))[0])
+            self.scale /= self.nobs - self._trace()
+            if not 0 < self.scale < np.inf:
+                raise ValueError(
+                    "The model fits exactly, so its dispersion is unknown. Remove terms."
+                )
+        self._build()
+
+    def _build(self) -> None:
+        ridge = None if self.matrix is None else square_root(self.matrix / self.scale)
+        data = replace(self.data, weights=self.data.weights / self.scale)
+        self.glm, scaling = build(data, self.fitted.exog, ridge)
+        likelihood = (
+            Firth(self.glm) if ridge is None else Ridge(self.glm, ridge @ scaling.transform)
+        )
+        self.problem = problem_for(self.glm, likelihood)
+        self.parameters = self._parameters(scaling.transform, aliases=scaling.aliases)
+
+    def _like_ours(self, glm: GLMLikelihood) -> Likelihood:
+        return self.problem.likelihood.around(glm)
+
+    def refusal(self, need: type) -> str | None:
+        unpenalised = HasScoreVariance, HasMeans, HasCells, HasSubjects, HasLikelihood
+        return "The fit is penalised." if need in unpenalised else None
+
+    def as_conf_int(self, values: Array, labels: list[Any], whole: bool) -> Any:
+        return FittedModel.as_conf_int(self, values, labels, whole)
+
+    def describe(self) -> Description:
+        facts = {"Family": self.data.title, "Penalty": "Firth's"}
+        notes = ["Estimates, tests and limits are penalised: they use the penalised likelihood."]
+        if self.matrix is not None:
+            strength = f", {self.strength:.4g}" if isinstance(self.strength, int | float) else ""
+            facts["Penalty"] = f"quadratic{strength}"
+            facts["Effective df"] = f"{self.effective_df:.3f}"
+            facts["Modified AIC"] = f"{self.criterion(corrected=False):.3f}"
+            notes.append("The penalty biases estimates towards 0, so limits may cover too little.")
+        plain = super().describe()
+        return Description(f"Penalised {plain.title}", plain.facts | facts, notes)
+
+    @quiet
+    def _trace(self) -> float:
+        """Of the information times the penalised covariance."""
+        full, factor = self.problem.full, self.problem.factor[0]
+        information = self.glm.score_information(full.dataset, full.params, None)[0]
+        return float(np.trace(factor.T @ information @ factor))
 
     @cached_property
     def null(self) -> tuple[float, int]:
         """The deviance of the model with a constant alone, if there is one, and its size."""
         ones, exog = np.ones((len(self.data.response), 1)), self.fitted.exog
         constant = np.allclose(exog @ np.linalg.lstsq(exog, ones, rcond=None)[0], 1.0)
-        problem = glm.build(self.data, ones if constant else ones[:, :0], None)[0]
-        return float(problem.dispersions("deviance")[0]), int(constant)
+        glm = build(self.data, ones if constant else ones[:, :0])[0]
+        return float(glm.deviance(problem_for(glm, glm).full.loglike)[0]), int(constant)
 
     @cached_property
     def effective_df(self) -> float:
-        return _trace(self.solution[0]) - self.null[1]
+        return self._trace() - self.null[1]
 
     @cached_property
     def lr_chi2(self) -> float:
         """Against that model, ignoring the penalty."""
-        problem, _, scale = self.solution
-        plain = GLMProblem._total(problem, problem.full.dataset, problem.full.params, False)[0]
-        deviance = 2 * scale * float((problem.saturated_loglike() - plain)[0])
-        if self.free_scale:
+        full = self.problem.full
+        plain = self.glm.derivatives(full.dataset, full.params)[0]
+        deviance = self.scale * float(self.glm.deviance(plain)[0])
+        if not self.data.family.discrete:
             return self.nobs * float(np.log(self.null[0] / deviance))
         return self.null[0] - deviance
 
@@ -94,16 +116,9 @@ class Penalized:
         return self.lr_chi2 - 2 * size * (1 + corrected * (size + 1) / (self.nobs - size - 1 or 1))
 
 
-@quiet
-def _trace(problem: GLMProblem) -> float:
-    """Of the information times the penalised covariance."""
-    information = problem.expected_information(problem.full.dataset, problem.full.params)[0]
-    return float(np.trace(problem.factor[0].T @ information @ problem.factor[0]))
-
-
 def _best_strength(fitted: Fitted, data: Data, unit: Array, corrected: bool) -> float:
     def loss(log_strength: float) -> float:
-        return -Penalized(fitted, data, np.exp(log_strength) * unit).criterion(corrected)
+        return -PenalizedFit(fitted, data, np.exp(log_strength) * unit).criterion(corrected)
 
     logs = np.log(_STRENGTHS)
     best = int(np.nanargmin([loss(value) for value in logs]))
@@ -121,7 +136,7 @@ def _best_strength(fitted: Fitted, data: Data, unit: Array, corrected: bool) -> 
 
 
 @quiet
-def fit(model: Any, penalty: Any) -> tuple[Penalized, Any]:
+def fit(model: Any, penalty: Any) -> tuple[PenalizedFit, Any]:
     """The fit, and the penalty as given or as chosen."""
     if known_class(model) not in (GLM, discrete.Logit, discrete.Probit, discrete.Poisson):
         hint = " Pass the model, not its results." if hasattr(model, "params") else ""
@@ -134,15 +149,15 @@ def fit(model: Any, penalty: Any) -> tuple[Penalized, Any]:
     fitted.check()
     data = data_of(model)
     if isinstance(penalty, str) and penalty.lower() == "firth":
-        if (firth := Penalized(fitted, data, None)).free_scale:
+        if not data.family.discrete:
             raise ValueError(
                 "Firth's penalty needs a known dispersion, as binomial and Poisson models have."
             )
-        return firth, "firth"
+        return PenalizedFit(fitted, data, None), "firth"
     counts = data.weights if data.family.highest == 1 else data.frequencies
     unit = unit_penalty(model, fitted.exog, fitted.names, counts)
     if isinstance(penalty, str):
         if penalty not in ("aic", "aicc"):
             raise ValueError(f"penalty must be 'firth', 'aic', 'aicc' or numbers, not {penalty!r}.")
         penalty = _best_strength(fitted, data, unit, penalty == "aicc")
-    return Penalized(fitted, data, penalty_matrix(penalty, unit, model, fitted.names)), penalty
+    return PenalizedFit(fitted, data, penalty_matrix(penalty, unit, model, fitted.names)), penalty

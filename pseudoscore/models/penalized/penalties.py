@@ -11,6 +11,8 @@ from ...data.frames import as_floats
 from ...exceptions import listing
 from ...numerics.linalg import Array
 
+_SEMIDEFINITE = 1e-10  # of the largest entry: a negative eigenvalue that is rounding error
+
 
 def unit_penalty(model: Any, exog: Array, names: list[str], frequencies: Array) -> Array:
     """The matrix for a penalty of 1, which does not depend on units or on a factor's coding.
@@ -66,7 +68,7 @@ def _checked(matrix: Array, names: list[str]) -> Array:
         and np.isfinite(matrix).all()
         and np.allclose(matrix, matrix.T)
     )
-    if not valid or np.linalg.eigvalsh(matrix).min() < -1e-10 * np.abs(matrix).max():
+    if not valid or np.linalg.eigvalsh(matrix).min() < -_SEMIDEFINITE * np.abs(matrix).max():
         raise ValueError(
             "A penalty matrix must be symmetric and positive semidefinite, with a row and a column "
             f"for each of {listing(names)}."

@@ -1,15 +1,13 @@
 """The results of a penalised fit."""
 
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from ...adapters import glm
-from ...adapters.formulas import new_rows, terms_of
-from ...inference.analysis import Analysis, Description
+from ...adapters.formulas import new_rows
+from ...inference.analysis import Analysis
 from ..results import Results
-from .fitting import Penalized
+from .fitting import PenalizedFit
 
 
 class PenalizedResults(Results):
@@ -29,41 +27,19 @@ class PenalizedResults(Results):
     converged : bool
     """
 
-    def __init__(self, fit: Penalized, penalty: Any) -> None:
+    def __init__(self, fit: PenalizedFit, penalty: Any) -> None:
         self._fit, self.penalty, names = fit, penalty, fit.fitted.names
+        fit.strength = penalty
         self.penalty_matrix = None if fit.matrix is None else pd.DataFrame(fit.matrix, names, names)
         super().__init__(fit.fitted.model)
-        self.nobs, self.scale = fit.nobs, fit.solution[2]
+        self.nobs, self.scale = fit.nobs, fit.scale
 
     def _analysis(self, exog_extra: Any = None) -> Analysis:
         if exog_extra is not None:
             raise ValueError(
                 "A penalised fit has no score test for exog_extra. Fit the larger model."
             )
-        fit, methods = self._fit, ("wald", "profile")
-        problem, scaling, _ = fit.solution
-        return replace(
-            glm.describe(fit.fitted, fit.data, problem, scaling, {}),
-            describe=self._describe,
-            terms=terms_of(self.model),
-            methods=methods,
-            obstacle=lambda method: None if method in methods else "The fit is penalised.",
-            takes_design=False,
-            structure=None,
-            likelihood=None,
-        )
-
-    def _describe(self) -> Description:
-        facts = {"Family": self._fit.data.title, "Penalty": "Firth's"}
-        notes = ["Estimates, tests and limits are penalised: they use the penalised likelihood."]
-        if self._fit.matrix is not None:
-            strength = f", {self.penalty:.4g}" if isinstance(self.penalty, int | float) else ""
-            facts["Penalty"] = f"quadratic{strength}"
-            facts["Effective df"] = f"{self.effective_df:.3f}"
-            facts["Modified AIC"] = f"{self.modified_aic:.3f}"
-            notes.append("The penalty biases estimates towards 0, so limits may cover too little.")
-        plain = self._fit.fitted.describe(facts, notes)
-        return replace(plain, title=f"Penalised {plain.title}")
+        return Analysis.of(self._fit)
 
     @property
     def effective_df(self) -> float:

@@ -14,6 +14,10 @@ from ...numerics.linalg import Array, Batch, transpose
 from ...numerics.quadrature import locate, log_expit, rule
 from .clusters import Clusters
 
+# Clusters are padded to the next power of this, which wastes little and leaves few shapes; the
+# smallest, which are the commonest, are not padded at all.
+_PADDING, _EXACT_WIDTH = 1.3, 4
+
 _BLOCK = 4000  # binary terms, over clusters and batch datasets, to integrate at once
 
 
@@ -36,7 +40,8 @@ def binary_terms(groups: list[Clusters]) -> list[BinaryTerms]:
             count, -1
         )
         used = int((counts > 0).sum(1).max())
-        width = used if used < 5 else int(np.ceil(1.3 ** np.ceil(np.log(used) / np.log(1.3))))
+        width = int(np.ceil(_PADDING ** np.ceil(np.log(used) / np.log(_PADDING))))
+        width = used if used <= _EXACT_WIDTH else width
         counts = np.c_[counts, np.zeros((count, max(width - counts.shape[1], 0)))]
         order = np.argsort(counts == 0, axis=1, kind="stable")[:, :width]
         side, row, cut = np.unravel_index(

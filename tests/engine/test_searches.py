@@ -7,11 +7,12 @@ from scipy.special import expit
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import pseudoscore as ps
-from pseudoscore.engine import statistics
-from pseudoscore.engine.search import inversion
-from pseudoscore.engine.search.bracketing import walk
-from pseudoscore.engine.search.endpoints import Status
-from pseudoscore.engine.search.secant import shoot
+from pseudoscore.engine.problem import Status
+from pseudoscore.engine.search.bracketing import bracketed_search
+from pseudoscore.engine.search.endpoints import Searches
+from pseudoscore.engine.search.secant import secant_search
+from pseudoscore.inference.method import METHODS
+from pseudoscore.inference.pivots import Root
 from pseudoscore.verbs.reading import analysis_of
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -62,21 +63,25 @@ def gaps(name, seed):
     """In standard errors, for each limit that the quick search claims to have found."""
     rng, (make, kind) = np.random.default_rng(seed), CASES[name]
     analysis = analysis_of(make(rng, kind), {})
-    problem, contrast = analysis.problem, np.r_[analysis.basis, -analysis.basis]
+    problem, contrast = (
+        analysis.problem,
+        np.r_[analysis.parameters.basis, -analysis.parameters.basis],
+    )
     contrast = contrast[contrast.any(1)]
-    contrast = contrast[problem.smooth(np.zeros(len(contrast), int), contrast)]
+    contrast = contrast[problem.nearly_quadratic(np.zeros(len(contrast), int), contrast)]
     if not len(contrast):
         return np.empty(0)
     dataset, target = np.zeros(len(contrast), int), rng.choice([1.0, 1.96, 3.3])
-    statistic = [statistics.likelihood_ratio, statistics.score, statistics.pseudo_score][seed % 3]
-    searches = inversion._searches(problem, dataset, contrast, np.full(len(dataset), target))
+    statistic = Root(METHODS[["profile", "score", "pseudo_score"][seed % 3]](), analysis.variance)
+    searches = Searches.of(problem, dataset, contrast, 0.0 * dataset, np.full(len(dataset), target))
     errors = problem.standard_error(dataset, contrast)
-    quick, sure = shoot(problem, statistic, searches, errors), walk(problem, statistic, searches)
+    quick = secant_search(problem, statistic, searches, errors)
+    sure = bracketed_search(problem, statistic.signed, searches)
     return (np.abs(quick.value - sure.value) / errors)[quick.status == Status.FOUND]
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_shooting_agrees_with_walking(name):
+def test_the_quick_search_agrees_with_the_bracketed_one(name):
     seeds = range(1, 12, 3) if name.startswith("wide") else range(12)
     found = np.concatenate([gaps(name, seed) for seed in seeds])
     assert len(found) > 15

@@ -3,23 +3,25 @@
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..numerics.linalg import Array, independent_columns, norm
-from .analysis import Analysis, Structure
+from ..numerics.linalg import ROUNDING, TINY, Array, independent_columns, norm
+from .analysis import Analysis
+from .fitted import HasStructure, Structure
+
+_WITHIN = 1e-8  # of a unit column: what is left outside a span that holds it is rounding error
 
 
 def structure_of(analysis: Analysis) -> Structure:
-    if analysis.structure is None:
-        raise ValueError("This model has no design matrix to compare. Use hypothesis_test.")
-    return analysis.structure()
+    message = "This model has no design matrix to compare. Use hypothesis_test."
+    return analysis.require(HasStructure, message).structure()
 
 
 def outside(columns: Array, span: Array) -> Array:
     """What is left of each column, scaled to length 1, outside the span of some others."""
     axes = np.linalg.qr(span[:, independent_columns(span)])[0]
-    rest = columns / np.maximum(norm(columns.T), 1e-300)
+    rest = columns / np.maximum(norm(columns.T), TINY)
     for _ in range(2):
         rest = rest - axes @ (axes.T @ rest)
-    return rest * (norm(rest.T) > 1e-8)
+    return rest * (norm(rest.T) > _WITHIN)
 
 
 def reduction(structure: Structure, smaller: list[Array]) -> Array:
@@ -27,8 +29,8 @@ def reduction(structure: Structure, smaller: list[Array]) -> Array:
     blocks = []
     for design, span in zip(structure.designs, smaller, strict=True):
         _, values, vectors = np.linalg.svd(outside(design, span), full_matrices=False)
-        rows = vectors[values > 1e-8]
-        blocks.append(rows * (np.abs(rows) > 1e-13) * norm(design.T))
+        rows = vectors[values > _WITHIN]
+        blocks.append(rows * (np.abs(rows) > 100 * ROUNDING) * norm(design.T))
     return structure.placed(block_diag(*blocks))
 
 
@@ -60,16 +62,18 @@ def nested(first: Analysis, second: Analysis) -> tuple[Analysis, Array]:
 
 def tested_terms(analysis: Analysis) -> dict[str, list[str]]:
     """The formula's terms, and each other parameter that is neither a constant nor a dispersion."""
-    slopes = analysis.names
-    if analysis.structure is not None:
-        structure = analysis.structure()
+    slopes = analysis.parameters.names
+    if analysis.refusal(HasStructure) is None:
+        structure = structure_of(analysis)
         varying = np.concatenate([np.ptp(design, axis=0) > 0 for design in structure.designs])
         slopes = [
             name
             for name, kept in zip(slopes, structure.placed(varying[None])[0], strict=True)
             if kept
         ]
-    terms = {term: names for term, names in analysis.terms.items() if set(names) & set(slopes)}
+    terms = {
+        term: names for term, names in analysis.parameters.terms.items() if set(names) & set(slopes)
+    }
     covered = {name for names in terms.values() for name in names}
     terms |= {name: [name] for name in slopes if name not in covered}
     if not terms:

@@ -1,0 +1,112 @@
+"""What the adapters of all statsmodels fits share."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.grouping import Grouping
+from ..data.subjects import Subjects
+from ..engine.problem import Problem
+from ..engine.solvers.explicit import ExplicitProblem
+from ..inference.analysis import Reported
+from ..inference.description import Description
+from ..inference.fitted import FittedModel, HasSubjects, Maximised, Predictions, Structure
+from ..inference.parameters import Parameters
+from ..inference.sandwich import ReportedOnly, Sandwich, cluster_correction
+from ..inference.simulation.regressions import row_replicates
+from ..inference.simulation.replicates import Replicates
+from ..inference.variances import ModelBased, Variance
+from ..numerics.linalg import Array, quiet
+from .fitted import Fitted
+from .formulas import NewRows, terms_of
+
+
+class Adapter(FittedModel):
+    """A subclass reads `fitted` into a problem and its parameters."""
+
+    problem: ExplicitProblem
+    facts: dict[str, str] = {}
+    notes: list[str] = []
+    information = "expected"  # the kind that its score test uses
+    discrete = True  # whether its likelihood is a probability, not a density
+
+    def __init__(self, fitted: Fitted) -> None:
+        self.fitted = fitted
+
+    def _parameters(self, basis: Array, **more: Any) -> Parameters:
+        return Parameters(self.fitted.names, basis, terms_of(self.fitted.model), **more)
+
+    def reported(self) -> Reported | None:
+        return self.fitted.reported()
+
+    def variance(self) -> Variance:
+        fitted, problem = self.fitted, self.problem
+        kind, df = fitted.cov_type, fitted.df_resid
+        if not fitted.robust:
+            return ModelBased(problem, df)
+        groups = getattr(fitted.results, "cov_kwds", {}).get("groups", [])
+        if self.refusal(HasSubjects) is None:
+            if kind.upper() in ("HC0", "HC1", "HC2", "HC3"):
+                return Sandwich.of(problem, self.subjects().independent(), df, 1.0, kind)
+            if kind.lower() == "cluster" and np.size(groups) == len(groups):
+                grouping = self.subjects().clustered(np.ravel(groups))
+                factor = cluster_correction(len(grouping.stratum), len(groups), problem.size)
+                return Sandwich.of(problem, grouping, df, factor, kind)
+        return ReportedOnly(problem, df, kind)
+
+    def subjects(self) -> Subjects:
+        return Subjects.of_observations(np.ones(len(self.fitted.model.endog)), self.fitted.source)
+
+    def resampled(self) -> tuple[Problem, Grouping]:
+        return self.problem, self.subjects().independent()
+
+    def _structure(self, kind: str, designs: list[Array], *data: Array | None) -> Structure:
+        """For designs whose coefficients come first among the parameters."""
+        observed = [np.asarray(self.fitted.model.endog), *(x for x in data if x is not None)]
+        positions = np.arange(sum(design.shape[1] for design in designs))
+        return Structure(kind, observed, designs, positions, len(self.fitted.params))
+
+    def _linear_predictions(self, new: NewRows, mean: Callable[[Array], Array]) -> Predictions:
+        """For a mean whose coefficients come first among the parameters."""
+        matrix = np.pad(new.exog, ((0, 0), (0, len(self.fitted.params) - new.exog.shape[1])))
+        return Predictions(new.index, matrix, new.offset, mean)
+
+    @quiet
+    def maximised(self) -> Maximised:
+        """The model's own log-likelihood, with what polishing has gained."""
+        problem, fitted = self.problem, self.fitted
+        gained = (
+            problem.full.loglike - problem.start_at(problem.full.dataset, problem.guess).loglike
+        )
+        llf = float(fitted.results.llf + gained[0])
+        deviance, surprisal = (-2 * llf, -2 * llf) if self.discrete else (np.nan, np.inf)
+        return Maximised(float(len(fitted.model.endog)), llf, problem.size, deviance, surprisal)
+
+    def describe(self) -> Description:
+        model, note = self.fitted.model, f"Score tests use the {self.information} information."
+        response = model.data.ynames
+        response = ", ".join(map(str, response)) if isinstance(response, list) else str(response)
+        facts = {"Response": response, "Observations": str(len(model.endog))} | self.facts
+        return Description(f"{type(model).__name__} results", facts, self.notes, note)
+
+    def as_conf_int(self, values: Array, labels: list[Any], whole: bool) -> Any:
+        """Pass limits through the wrapping that the results' own conf_int gets."""
+        given, results = self.fitted.given, self.fitted.results
+        how = given._wrap_methods.get("conf_int") if given is not results else None
+        if whole:
+            if np.ndim(results.params) == 2:
+                values = values.reshape(-1, len(results.params), 2)
+            return results.model.data.wrap_output(values, how) if how else values
+        if not how or not isinstance(given.params, pd.Series | pd.DataFrame):
+            return values
+        frame = super().as_conf_int(values, labels, whole)
+        return frame if how == "columns" else frame.set_axis(["lower", "upper"], axis=1)
+
+
+class RowAdapter(Adapter):
+    """Its likelihood is a `RowLikelihood`."""
+
+    def simulate(self, rng: np.random.Generator, reps: int) -> Iterator[Replicates]:
+        return row_replicates(self.problem, rng, reps)

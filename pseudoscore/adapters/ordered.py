@@ -1,0 +1,82 @@
+"""OrderedModel."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ..data.design import centred
+from ..data.frames import by_category
+from ..engine.reparametrised import Closed
+from ..engine.solvers.explicit import ExplicitProblem
+from ..exceptions import listing
+from ..inference.fitted import Predictions, Structure
+from ..likelihoods.ordered import OrderedLikelihood
+from ..likelihoods.rows import Rows
+from ..likelihoods.scaling import ALIAS_NOISE, find_scaling
+from ..numerics.linalg import Array, dot
+from .base import RowAdapter
+from .fitted import Fitted, vector
+from .formulas import new_rows
+from .glm_data import distribution_of
+
+
+class OrderedAdapter(RowAdapter):
+    def __init__(self, fitted: Fitted) -> None:
+        super().__init__(fitted)
+        model, exog, params = fitted.model, fitted.exog, fitted.params
+        response, width, cuts = (
+            np.asarray(model.endog).astype(int),
+            exog.shape[1],
+            model.k_levels - 1,
+        )
+        levels = [str(label) for label in model.labels]
+        if (unused := np.bincount(response, minlength=cuts + 1) == 0).any():
+            raise ValueError(
+                f"No observation is in the categories {listing(np.array(levels)[unused])}, so "
+                f"their cut points are not identified. Refit after .cat.remove_unused_categories()."
+            )
+        scaling, curve = find_scaling(exog, centre=True), distribution_of(model.distr)
+        rows = Rows(
+            scaling.apply(exog), vector(model, "offset"), response[None], np.ones((1, len(exog)))
+        )
+        basis, rank = block_diag(scaling.transform, np.eye(cuts)), len(rows.exog)
+        basis[width, :rank] = scaling.mean @ scaling.transform
+        aliases = np.pad(scaling.aliases, ((0, cuts), (0, 0)))
+        drift = scaling.mean @ scaling.aliases
+        aliases[width] = drift * (
+            np.abs(drift) > ALIAS_NOISE * (np.abs(scaling.mean) @ np.abs(scaling.aliases))
+        )
+        guess = np.r_[scaling.inverse @ params[:width], params[width:]]
+        guess[rank] -= scaling.mean @ params[:width]
+        self.problem = ExplicitProblem(OrderedLikelihood(rows, curve, cuts), guess)
+        self.parameters, self.levels = self._parameters(basis, aliases=aliases), levels
+        self.facts = {"Distribution": getattr(model.distr, "name", "custom")}
+        self.notes = [
+            "Model: P(y <= j) = F(cut_j - x'beta). Parameters after the first cut point are the "
+            "logs of the gaps between cut points.",
+            "Category order: " + " < ".join(levels),
+        ]
+
+    def structure(self) -> Structure:
+        kind, offset = f"ordered {self.facts['Distribution']}", self.problem.likelihood.rows.offset
+        return self._structure(kind, [centred(self.fitted.exog)], offset)
+
+    def predictions(self, newdata: Any, offset: Any, exposure: Any) -> Predictions:
+        new, likelihood = new_rows(self.fitted, newdata, offset, exposure), self.problem.likelihood
+        cuts, gaps = likelihood.cuts, slice(likelihood.width + 1, None)
+        row, cut = np.divmod(np.arange(len(new.exog) * cuts), cuts)
+        matrix = np.c_[-new.exog[row], np.tri(cuts)[cut]]
+        natural = matrix @ self.parameters.basis
+
+        def distances(which: Array, params: Array) -> tuple[Array, Array]:
+            gradient = natural[which]
+            value = dot(gradient, likelihood.natural(params))
+            gradient[:, gaps] *= np.exp(params[:, gaps])
+            return value, gradient
+
+        index = by_category(new.index, ["/".join(pair) for pair in pairwise(self.levels)], "cut")
+        return Predictions(
+            index, matrix, -new.offset[row], likelihood.curve.mean, Closed(distances)
+        )

@@ -1,0 +1,69 @@
+"""All pairs of several independent proportions."""
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..numerics.linalg import quiet
+from . import asymptotic
+from .arguments import Form, Level, check_binomial, flatten
+from .ranges import range_point
+from .scales import Arms, both_limits, scale_of
+
+_MOST_GROUPS = 1000  # which make half a million pairs
+
+
+@quiet
+def confint_proportions_pairwise(
+    count: Any,
+    nobs: Any,
+    alpha: float = 0.05,
+    *,
+    compare: str = "diff",
+    alternative: str = "two-sided",
+) -> tuple[Any, Any]:
+    """Simultaneous score intervals for all pairs of several independent proportions.
+
+    The critical value is from the studentized range; for one-sided limits, from the largest
+    difference between an earlier and a later group.
+
+    Parameters
+    ----------
+    count, nobs : array_like
+        Successes and trials, with the groups along the last axis.
+    alpha, compare, alternative
+        As in `confint_proportions_2indep`. All the intervals hold at once at the level 1 - alpha.
+
+    Returns
+    -------
+    low, high : Series
+        Indexed by the pair (first, second). For stacked input, a DataFrame or an array whose last
+        axis holds the pairs in that order.
+
+    Examples
+    --------
+    >>> import pseudoscore as ps
+    >>> low, high = ps.confint_proportions_pairwise([13, 27, 22], [87, 86, 87])
+    >>> low.round(3)
+    first  second
+    0      1        -0.312
+           2        -0.247
+    1      2        -0.100
+    dtype: float64
+    """
+    scale, level = scale_of(compare), Level.of(alpha, alternative)
+    form, (count, nobs) = flatten(count=count, nobs=nobs)
+    check_binomial(count, nobs)
+    groups = form.shape[-1] if form.shape else 1
+    if not 2 <= groups <= _MOST_GROUPS:
+        raise ValueError(f"There must be from 2 to 1,000 groups along the last axis, not {groups}.")
+    labels = form.axes[-1] if form.axes and len(form.axes[-1]) == groups else range(groups)
+    pairs = pd.MultiIndex.from_tuples(list(combinations(labels, 2)), names=["first", "second"])
+    parts = count.reshape(-1, groups), nobs.reshape(-1, groups)
+    arms = Arms(*[part[:, side].ravel() for side in np.triu_indices(groups, 1) for part in parts])
+    critical = range_point(groups, alpha, level.lower and level.upper) ** 2 / 2
+    form = Form((*form.shape[:-1], len(pairs)), [*(form.axes or [])[:-1], pairs])
+    low, high = both_limits(scale, lambda x: asymptotic.inverted(scale, x, critical), arms, level)
+    return form.limits(low, high, level, scale.span)

@@ -1,0 +1,120 @@
+"""A fitted model as inference sees it, and the small protocols for what it may offer.
+
+With those of `engine.capabilities` and `variances`, they decide which methods and verbs it has.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from ..data.frames import as_index
+from ..data.grouping import Grouping
+from ..data.subjects import Subjects
+from ..engine.problem import Problem
+from ..engine.reparametrised import Functions
+from ..numerics.linalg import Array
+from .description import Description
+from .exact.conditioning import Counts
+from .parameters import Parameters
+from .simulation.replicates import Replicates
+
+
+class FittedModel(ABC):
+    problem: Problem
+    parameters: Parameters
+
+    @abstractmethod
+    def describe(self) -> Description: ...
+
+    def refusal(self, need: type) -> str | None:
+        """Why a capability that this kind of model has cannot be used on these data."""
+        return None
+
+    def reservation(self, need: type, analysis: Any, matrix: Array) -> str | None:
+        """Why a method that needs it is unreliable for some of these contrasts."""
+        return None
+
+    def as_conf_int(self, values: Array, labels: list[Any], whole: bool) -> Any:
+        """Limits in the form of the results' own; `whole` says that every parameter is there."""
+        return pd.DataFrame(values, index=as_index(labels))
+
+
+@dataclass(frozen=True)
+class Predictions:
+    """Fitted means, as an increasing function `mean` of matrix @ params + shift.
+
+    Where that is not linear, `functions` stand in for the product. The matrix then only tells
+    which rows are alike, and which are estimable.
+    """
+
+    index: pd.Index
+    matrix: Array
+    shift: Array
+    mean: Callable[[Array], Array]
+    functions: Functions | None = None
+
+
+class Predicts(Protocol):
+    def predictions(self, newdata: Any, offset: Any, exposure: Any) -> Predictions: ...
+
+
+@dataclass(frozen=True)
+class Structure:
+    """What makes one model nested in another."""
+
+    kind: str
+    data: list[Array]  # the responses, weights and offsets
+    designs: list[Array]  # centred, if the model has constants of its own such as cut points
+    positions: Array  # of the parameters that their columns multiply
+    size: int
+
+    def placed(self, matrix: Array) -> Array:
+        """From a column for each of the designs' to one for each parameter."""
+        whole = np.zeros((len(matrix), self.size), matrix.dtype)
+        whole[:, self.positions] = matrix
+        return whole
+
+
+class HasStructure(Protocol):
+    def structure(self) -> Structure: ...
+
+
+@dataclass(frozen=True)
+class Maximised:
+    nobs: float
+    llf: float
+    size: int
+    deviance: float  # against a model that predicts every subject's response
+    surprisal: float  # -2 log of the chance of the subjects' responses; inf for a density
+    residual_squares: float | None = None  # over the scale, for a normal model
+
+
+class HasLikelihood(Protocol):
+    def maximised(self) -> Maximised: ...
+
+
+class HasSubjects(Protocol):
+    def subjects(self) -> Subjects:
+        """Independent ones, which a survey design can weight."""
+
+
+class Resamples(Protocol):
+    def resampled(self) -> tuple[Problem, Grouping]:
+        """What the bootstrap refits, and what it draws."""
+
+
+class Simulates(Protocol):
+    def simulate(self, rng: np.random.Generator, reps: int) -> Iterator[Replicates]: ...
+
+
+class HasSufficientStatistics(Protocol):
+    def counts(self) -> Counts: ...
+
+
+class HasTable(Protocol):
+    def with_estimand(self, estimand: Any) -> FittedModel:
+        """The model whose one parameter is this function of the cell probabilities."""

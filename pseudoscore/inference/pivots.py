@@ -1,0 +1,215 @@
+"""Methods that have a statistic at every null value, and limits found by inverting it."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from ..engine.problem import Fit, Restriction, Status
+from ..engine.search import inversion
+from ..engine.search.continuation import restricted_fit
+from ..engine.search.endpoints import Sensitivity
+from ..exceptions import BoundaryWarning, ConvergenceWarning, SparseDataWarning, warn
+from ..numerics.linalg import Array, dot, quiet
+from ..numerics.progress import expect, tick
+from .estimates import Estimates
+from .method import Method
+from .outcomes import SIGNS, HypothesisTest, Limits
+from .reference import Sides
+from .targets import Posed
+from .variances import Null, Variance
+
+_POINT = 1e-6  # of a step length: limits this close are the same, to their stated accuracy
+
+
+class Pivotal(Method):
+    """A subclass gives `chi_squared`; or `signed` and `at_estimate`, if the root is not 0 there."""
+
+    refits: ClassVar[bool] = True  # whether the statistic looks at the restricted fit
+
+    def chi_squared(self, null: Null) -> Array:
+        """Before any division by a design effect or a dispersion."""
+        raise NotImplementedError
+
+    def signed(self, null: Null) -> Array:
+        """The root, with the sign of the estimate less the null value; any for several rows."""
+        divided = self.chi_squared(null) / null.variance.divisor(null.fit.dataset)
+        return np.copysign(np.sqrt(divided), null.distance[:, 0])
+
+    def at_estimate(self, variance: Variance, dataset: Array, contrast: Array) -> Array:
+        return np.zeros(len(dataset))
+
+    def standard_error(self, variance: Variance, dataset: Array, contrast: Array) -> Array:
+        """The distance over which the root falls by about 1."""
+        return variance.standard_error(dataset, contrast)
+
+    def ceiling(self, variance: Variance) -> float:
+        return np.inf
+
+    def sensitivity(self, variance: Variance, known: Sensitivity) -> float:
+        return max(known.other, variance.sensitivity)
+
+    def blind(self, estimates: Estimates) -> Array:
+        """The targets that involve a parameter which the statistic cannot see."""
+        return np.zeros(len(estimates.targets), bool)
+
+    @quiet
+    def statistics(self, estimates: Estimates, sets: Array, values: Array) -> Array:
+        """The signed roots for each set of targets at its null values."""
+        values = values - estimates.targets.shift[sets]
+        signed = signed_roots([self], estimates.pose(sets), values)[0]
+        if np.isnan(signed).any() and estimates.analysis.problem.full.converged[0]:
+            warn(
+                f"{np.isnan(signed).sum()} {self.name} test(s) are NaN: the restricted fit did "
+                "not converge, or the information is not positive there. Try method='profile'.",
+                ConvergenceWarning,
+            )
+        return signed
+
+    def test(self, estimates: Estimates, sides: Sides) -> HypothesisTest:
+        sets = estimates.targets.separately.T
+        if self.blind(estimates).any():
+            warn(
+                f"The {self.name} statistic cannot see a dispersion, so it is NaN. Use 'profile'.",
+                BoundaryWarning,
+            )
+            return self.outcome(estimates, np.full(1, np.nan), sides)
+        if self.relies_on_std_err or not sides.both:
+            estimates.warn_of_boundary(self.relies_on_std_err)
+        return self.outcome(estimates, self.statistics(estimates, sets, 0.0 * sets), sides)
+
+    def outcome(self, estimates: Estimates, signed: Array, sides: Sides) -> HypothesisTest:
+        rows = len(estimates.targets)
+        reference = self.reference(estimates.pose(estimates.targets.separately.T))
+        pvalue = (
+            reference.pvalue(signed, sides)
+            if rows == 1
+            else reference.joint_pvalue(signed**2, rows)
+        )
+        df = None if reference.df is None else np.asarray(reference.df, float).item()
+        statistic = signed.item() ** 2 / (1 if df is None else rows)
+        return HypothesisTest(statistic, rows, pvalue.item(), self.name, df)
+
+    def table(
+        self, estimates: Estimates, sides: Sides, tail: float
+    ) -> tuple[Limits, dict[str, Array]]:
+        limits, sets = self.limits(estimates, sides, tail), estimates.targets.separately
+        signed, usable = np.full(len(sets), np.nan), ~(estimates.aliased | self.blind(estimates))
+        if usable.any():
+            signed[usable] = self.statistics(estimates, sets[usable], 0.0 * sets[usable])
+        pvalue = self.reference(estimates.pose(sets)).pvalue(signed, sides)
+        return limits, {"statistic": signed**2, "pvalue": pvalue}
+
+    def limits(self, estimates: Estimates, sides: Sides, tail: float) -> Limits:
+        analysis, targets = estimates.analysis, estimates.targets
+        if analysis.parameters.undefined:
+            whole = Limits.of(SIGNS * np.full((len(targets), 1), np.inf), sides)
+            return whole.within(analysis.parameters.ranges, targets)
+        usable, (variance, dataset, contrast) = self._usable(estimates), estimates.posed
+        critical = (
+            self.reference(Posed(variance, dataset, contrast[:, None])).critical(tail)
+            + 0.0 * dataset
+        )
+        values, status = (
+            np.full((len(targets), 2), np.nan),
+            np.full((len(targets), 2), Status.FAILED),
+        )
+        row, side = np.nonzero(usable[:, None] & sides)
+        upwards = SIGNS[side, None] * contrast[row]
+        ends = inversion.upper_limits(
+            variance.problem, Root(self, variance), dataset[row], upwards, critical[row]
+        )
+        values[row, side] = SIGNS[side] * ends.value + targets.shift[row]
+        status[row, side] = ends.status
+        if not sides.both:
+            unsought = usable[:, None] & ~np.array(sides)
+            values[unsought] = bounds = estimates.bounds()[unsought]
+            status[unsought] = np.where(np.isinf(bounds), Status.INFINITE, Status.AT_A_BOUND)
+        limits = Limits(values, status).within(analysis.parameters.ranges, targets)
+        self._warn_of_limits(estimates, limits, sides, usable)
+        return limits
+
+    def _usable(self, estimates: Estimates) -> Array:
+        named = estimates.targets.named
+        if (blind := self.blind(estimates)).any():
+            warn(
+                f"The {self.name} statistic compares fitted means, so it cannot see the dispersion "
+                f"{named(blind)}, whose limits are NaN. Use 'profile' or 'score' for it.",
+                BoundaryWarning,
+            )
+        if (
+            unspread := np.isinf(estimates.value) & (not estimates.analysis.variance.model_based)
+        ).any():
+            warn(
+                "A sandwich variance says nothing where an estimate is infinite, so the limits of "
+                f"{named(unspread)} are NaN. Use the plain fit's score interval, with a "
+                "design_effect.",
+                BoundaryWarning,
+            )
+        return ~(estimates.aliased | blind | unspread)
+
+    @quiet
+    def _warn_of_limits(
+        self, estimates: Estimates, limits: Limits, sides: Sides, usable: Array
+    ) -> None:
+        if not limits.status.any():
+            return
+        named, status = estimates.targets.named, limits.status
+        if (failed := (status == Status.FAILED).any(1) & usable).any():
+            warn(
+                f"A {self.name} limit of {named(failed)} is NaN: the restricted fit did not "
+                "converge, or the statistic did not exist, before the test rejected. "
+                "Try another method or a simpler model.",
+                ConvergenceWarning,
+            )
+        point = np.diff(limits.values)[:, 0] < _POINT * estimates.step_length
+        if (point := point & (status == Status.AT_A_BOUND).any(1)).any():
+            warn(
+                f"The {self.name} test rejects every value of {named(point)} next to its "
+                "bound, so the interval is a single point. The model probably does not fit.",
+                BoundaryWarning,
+            )
+        infinite = (np.isinf(limits.values) & sides).any(1) & np.isfinite(estimates.value)
+        if infinite.any() and not estimates.analysis.variance.model_based:
+            warn(
+                f"A limit of {named(infinite)} is infinite: too few clusters inform it for the "
+                "statistic to reach its critical value, however far out. More clusters are needed.",
+                SparseDataWarning,
+            )
+
+
+class Root:
+    """A method's statistic under one variance, in the form that the searches take."""
+
+    def __init__(self, method: Pivotal, variance: Variance) -> None:
+        self.method, self.variance, self.ceiling = method, variance, method.ceiling(variance)
+        self.at_estimate = partial(method.at_estimate, variance)
+        self.standard_error = partial(method.standard_error, variance)
+        self.sensitivity = partial(method.sensitivity, variance)
+
+    def signed(self, restriction: Restriction, fit: Fit) -> Array:
+        return self.method.signed(self.variance.null(restriction, fit))
+
+
+@quiet
+def signed_roots(methods: Sequence[Pivotal], posed: Posed, values: Array) -> Array:
+    """Each method's statistics (methods, batch), from one restricted fit; NaN where it failed."""
+    (variance, dataset, contrast), problem = posed, posed.variance.problem
+    # Outside the domain the likelihood is 0. Its edge is approached from within.
+    inside = problem.domain.just_inside(contrast, values)
+    distance = dot(contrast[:, 0], problem.full.params[dataset]) - values[:, 0]
+    result = np.tile(np.copysign(np.inf, distance), (len(methods), 1))
+    possible = np.flatnonzero(~np.isnan(inside).any(1))
+    expect(len(possible))
+    for index in (possible[chunk] for chunk in problem.chunks(len(possible))):
+        restriction = Restriction.of(contrast[index], inside[index])
+        if any(method.refits for method in methods):
+            fit = restricted_fit(problem, restriction, dataset[index])
+        else:
+            fit = problem.full.take(dataset[index])
+        null = variance.null(restriction, fit)
+        for row, method in zip(result, methods, strict=True):
+            row[index] = np.where(fit.converged | (not method.refits), method.signed(null), np.nan)
+        tick(len(index))
+    return np.where(problem.full.converged[dataset], result, np.nan)

@@ -1,0 +1,70 @@
+"""The package's own models as inference sees them."""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+from ..data.design import centred
+from ..data.grouping import Grouping
+from ..data.subjects import Subjects
+from ..engine.problem import Problem
+from ..inference.description import Description
+from ..inference.fitted import FittedModel, Maximised, Predictions, Structure
+from ..inference.parameters import Parameters
+from ..numerics.linalg import Array
+
+
+class CategoricalFit(FittedModel):
+    def __init__(self, model: Any, results: Any) -> None:
+        self.model, self.results, self.problem = model, results, model._problem
+        self.parameters = Parameters(model.exog_names, model._basis, model._terms)
+
+    @abstractmethod
+    def subjects(self) -> Subjects: ...
+
+    def resampled(self) -> tuple[Problem, Grouping]:
+        return self.problem, self.subjects().independent()
+
+    def maximised(self) -> Maximised:
+        llf = self.results.llf
+        return Maximised(self.model.nobs, llf, self.results.df_model, -2 * llf, -2 * llf)
+
+    def describe(self) -> Description:
+        results = self.results
+        facts = {
+            "Response": self.model.endog_names,
+            "Subjects": f"{results.nobs:.10g}",
+            "Log-likelihood": f"{results.llf:.4f}",
+            "AIC, BIC": f"{results.aic:.2f}, {results.bic:.2f}",
+        }
+        for name, (statistic, df, pvalue) in results.goodness_of_fit().iterrows():
+            facts[name] = f"{statistic:.4f} on {df:.6g} df"
+            facts[name] += "" if np.isnan(pvalue) else f", p = {pvalue:.4f}"
+        if not results.converged:
+            facts["Converged"] = "no"
+        return Description(self.model._title, facts, self.model._notes())
+
+
+class OrdinalFit(CategoricalFit):
+    def predictions(self, newdata: Any, offset: Any, exposure: Any) -> Predictions:
+        if offset is not None or exposure is not None:
+            raise ValueError("This model has no offset or exposure. Leave them out.")
+        return self.model._means(*self.model._rows(newdata))
+
+    def structure(self) -> Structure:
+        model, sample = self.model, self.model._sample
+        matrix, cut_points = sample.covariates.matrix, model._layout.cut_points
+        scores = np.asarray(getattr(model, "scores", 0))
+        data = [sample.response, sample.subject, sample.row_weights, sample.weights, scores]
+        positions = np.arange(matrix.shape[1]) + (len(model.levels) - 1 if cut_points else 0)
+        design = centred(matrix) if cut_points else matrix
+        return Structure(model._title, data, [design], positions, len(model._basis))
+
+    def _subjects(self, place: Array, places: int, stratum: Array) -> Subjects:
+        """From each subject's place among the likelihood's observations."""
+        sample = self.model._sample
+        share = sample.weights / np.bincount(place, sample.weights)[place]
+        return Subjects(
+            places, place, share, sample.weights, stratum, sample.source, sample.subject
+        )

@@ -1,0 +1,60 @@
+"""The summary of one fit by one method."""
+
+import pandas as pd
+from statsmodels.iolib.summary import Summary
+
+from ..inference.analysis import Analysis
+from ..inference.pivots import Pivotal
+from ..inference.targets import show
+from ..inference.tests import Test
+from .rendering import TextSummary, TextTable
+
+_FIXED_POINT = 1e-3, 1e6  # between which four decimals show at least two digits, in a short column
+
+
+def _number(value: float) -> str:
+    return (
+        f"{value:.4f}"
+        if value == 0 or _FIXED_POINT[0] <= abs(value) < _FIXED_POINT[1]
+        else f"{value:.3g}"
+    )
+
+
+def summarise(
+    analysis: Analysis, test: Test, frame: pd.DataFrame, alpha: float, exp: bool
+) -> Summary:
+    description, method, sides, df = (
+        analysis.describe(),
+        test.method,
+        test.sides,
+        analysis.variance.df,
+    )
+    facts = {**description.facts, "Tests and limits": method.label()}
+    if analysis.variance.design_effect != 1:
+        facts["Design effect"] = f"{analysis.variance.design_effect:g}"
+    if test.simultaneous:
+        facts["Simultaneous"] = f"limits and p-values, over {len(frame)} estimates"
+    if not sides.both:
+        facts["Alternative"] = "larger" if sides.lower else "smaller"
+    name, below = "chi2" if df is None else "F", sides.tail(alpha) * sides.lower
+    headers = {
+        "estimate": "exp(coef)" if exp else "coef",
+        "std_err": "std err",
+        "statistic": name,
+        "pvalue": f"P>{name}" if sides.both and isinstance(method, Pivotal) else "p-value",
+        "lower": f"[{below:g}",
+        "upper": f"{1 - alpha + below:.10g}]",
+    }
+    if not method.has_statistic:
+        del headers["statistic"]
+    rows = [[show(label), *map(_number, row)] for label, *row in frame[list(headers)].itertuples()]
+    notes = [*description.notes, *method.notes(description, frame)]
+    if exp:
+        notes.append("Estimates and limits are exponentiated; standard errors are not.")
+    if df is not None:
+        notes.append(f"The reference distribution is F(1, {df:g}).")
+    for status, text in (("at a bound", "is the parameter's bound"), ("failed", "was not found")):
+        if (which := (frame.lower_status == status) | (frame.upper_status == status)).any():
+            notes.append(f"A limit {text} for: {', '.join(map(show, frame.index[which]))}.")
+    head = TextTable([[f"{key}:", value] for key, value in facts.items()], None, description.title)
+    return TextSummary([head, TextTable(rows, list(headers.values()))], notes)
