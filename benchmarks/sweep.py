@@ -1,37 +1,51 @@
-"""Fit 5,000 random sparse tables with each model: python -m benchmarks.sweep [COUNT]."""
+"""Fit random sparse tables and small regressions: python -m benchmarks.sweep [TABLES [SAMPLES]].
+
+By default there are 5,000 tables for each table model, and 300 samples for each regression.
+"""
 
 import sys
 import time
+from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
 from joblib import Parallel, delayed
 
-from tests.references import sweep
+from tests.references import regressions, sweep
+
+# Outcomes that are no fault: no estimate exists, or a limit is NaN or approximate with a warning.
+EXPLAINED = None, "refused", "unfitted", "flagged"
 
 
-def _timed_fault(model: Any, seed: int) -> tuple[str | None, float]:
+def _regression_fault(kind: str, seed: int) -> str | None:
+    """Every tenth sample's profile limits are also checked by another optimiser."""
+    return regressions.fault(kind, seed, compare=seed % 10 == 0)
+
+
+def _timed(fault: Callable[[Any, int], str | None], model: Any, seed: int) -> tuple[Any, float]:
     start = time.perf_counter()
-    return sweep.fault(model, seed), time.perf_counter() - start
+    return fault(model, seed), time.perf_counter() - start
 
 
-def main(count: int) -> int:
-    print(
-        "| model | tables | refused as not identified | faults | slowest |\n" + "| --- " * 5 + "|"
-    )
+def main(tables: int = 5000, samples: int = 300) -> int:
+    print("| model | samples | no estimate | flagged | faults | slowest |\n" + "| --- " * 6 + "|")
+    jobs: list[Any] = [(sweep.fault, model, tables) for model in sweep.MODELS]
+    jobs += [(_regression_fault, kind, samples) for kind in regressions.KINDS]
     total = 0
-    for model in sweep.MODELS:
-        outcomes = Parallel(n_jobs=-1)(delayed(_timed_fault)(model, seed) for seed in range(count))
-        faults = {seed: f for seed, (f, _) in enumerate(outcomes) if f not in (None, "refused")}
-        refused, slowest = sum(f == "refused" for f, _ in outcomes), max(t for _, t in outcomes)
-        print(
-            f"| `{model.__name__}` | {count:,} | {refused} | {len(faults)} | {slowest:.1f} s |",
-            flush=True,
+    for fault, model, count in (job for job in jobs if job[2]):
+        outcomes = Parallel(n_jobs=-1)(delayed(_timed)(fault, model, seed) for seed in range(count))
+        seen = Counter(outcome for outcome, _ in outcomes)
+        faults = {seed: one for seed, (one, _) in enumerate(outcomes) if one not in EXPLAINED}
+        counts = (
+            f"{count:,} | {seen['refused'] + seen['unfitted']} | {seen['flagged']} | {len(faults)}"
         )
-        for seed, fault in faults.items():
-            print(f"seed {seed}: {fault}", file=sys.stderr)
+        slowest = max(seconds for _, seconds in outcomes)
+        print(f"| {getattr(model, '__name__', model)} | {counts} | {slowest:.1f} s |", flush=True)
+        for seed, one in faults.items():
+            print(f"seed {seed}: {one}", file=sys.stderr)
         total += len(faults)
     return 1 if total else 0
 
 
 if __name__ == "__main__":
-    sys.exit(main(int(sys.argv[1]) if len(sys.argv) > 1 else 5000))
+    sys.exit(main(*map(int, sys.argv[1:])))

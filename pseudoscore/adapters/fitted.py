@@ -1,7 +1,7 @@
 """What every kind of statsmodels results has in common, read without changing anything."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from ..data.subjects import ADDED, Source
 from ..inference.analysis import Reported
 from ..numerics.linalg import Array
+from .specification import check_frame
 
 
 def owner(thing: Any, attribute: str) -> type | None:
@@ -68,18 +69,26 @@ class Fitted:
 
     @cached_property
     def source(self) -> Source:
+        """Positions are those of the data as they were fitted, whatever became of the frame."""
         data, count = self.model.data, len(self.model.endog)
         dropped, labels = list(getattr(data, "missing_row_idx", None) or []), data.row_labels
-        frame = getattr(data, "frame", None)
-        if isinstance(frame, pd.DataFrame) and labels is not None:
-            if frame.index.equals(labels):
-                return Source(count, np.arange(count), frame.index, frame)
-            if frame.index.is_unique and (used := frame.index.get_indexer(labels)).min() >= 0:
-                return Source(len(frame), used, frame.index, frame)
-        used = np.delete(np.arange(count + len(dropped)), dropped)
-        if isinstance(frame, pd.DataFrame) and len(frame) == count + len(dropped):
-            return Source(len(frame), used, frame.index, frame)
-        return Source(count + len(dropped), used, None if dropped else labels)
+        frame, used = (
+            getattr(data, "frame", None),
+            np.delete(np.arange(count + len(dropped)), dropped),
+        )
+        if not isinstance(frame, pd.DataFrame):
+            return Source(count + len(dropped), used, None if dropped else labels, labels=labels)
+        verify = partial(check_frame, self.model)
+        if (
+            labels is None
+            or len(frame) == count + len(dropped)
+            and frame.index[used].equals(labels)
+        ):
+            return Source(len(frame), used, frame.index, frame, verify=verify)
+        found = frame.index.get_indexer(labels) if frame.index.is_unique else np.full(1, -1)
+        if found[0] >= 0 and (np.diff(found) > 0).all():  # rows were dropped without a record
+            return Source(len(frame), found, frame.index, frame, verify=verify)
+        return Source(count + len(dropped), used, None, frame, labels, verify)
 
     @cached_property
     def exog(self) -> Array:
@@ -104,8 +113,6 @@ class Fitted:
 
     @property
     def cov_type(self) -> str:
-        if getattr(self.model, "groups", None) is not None and hasattr(self.model, "surv"):
-            return "cluster"
         return str(getattr(self.results, "cov_type", "nonrobust"))
 
     @property
@@ -133,7 +140,10 @@ class Fitted:
         """Refuse results that are not the plain maximum of a likelihood that can be evaluated."""
         results, model = self.results, self.model
         if any(hasattr(results, mark) for mark in ("trimmed", "nnz_params", "regularized")) or (
-            "Regularized" in type(results).__name__ or hasattr(model, "penal")
+            "Regularized" in type(results).__name__
+            or hasattr(model, "penal")
+            or type(results).__name__.endswith("GEEResults")
+            and not hasattr(results, "converged")
         ):
             raise ValueError(
                 "This fit is regularised, so its estimates do not maximise the likelihood that the "

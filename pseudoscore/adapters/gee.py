@@ -2,7 +2,7 @@
 
 import copy
 from dataclasses import replace
-from typing import Any
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -13,15 +13,18 @@ from ..data.frames import by_category, design_of
 from ..engine.capabilities import HasMeans
 from ..engine.solvers.equations import EquationNewton
 from ..inference.analysis import Analysis, Reported
-from ..inference.fitted import HasSubjects, Predictions, Structure
+from ..inference.fitted import HasSubjects, Structure
+from ..inference.predictions import Predictions, Predicts, Request
 from ..inference.sandwich import Sandwich
 from ..inference.variances import Null, Variance
-from ..likelihoods.gee import EstimatingEquations, Precision
+from ..likelihoods.gee import EstimatingEquations, NominalEquations, Precision
 from ..numerics.linalg import Array, dot, quiet, row_codes
 from .fitted import Fitted, vector
-from .formulas import new_design, specification
 from .glm import LinearPredictorAdapter, build, problem_for
 from .glm_data import Data, data_of
+from .specification import new_design, specification
+
+_OTHER_EQUATIONS = 0.2  # standard errors; a converged GEE is nearer than this to its own root
 
 _CLUSTERS_A_ROW = 10  # with fewer in a covariate pattern, the pseudo-score covered under 90%
 _INFLATED = 1.15  # times a chi-squared, at which a 95% interval covers 93%
@@ -35,7 +38,7 @@ def _precision(fitted: Fitted, cluster: Array, variance: Array) -> Precision:
     structure, sizes = model.cov_struct, np.bincount(cluster)
     kind, order = type(structure), np.argsort(cluster, kind="stable")
     if kind is cov_struct.Independence:
-        return Precision(sparse.eye_array(count, format="csr"))
+        return Precision.of(sparse.eye_array(count, format="csr"))
     if kind in (cov_struct.Exchangeable, cov_struct.Autoregressive):
         # The structure's own value is overwritten if it is used in another fit.
         rho = float(fitted.results.fit_history["dep_params"][-1])
@@ -45,30 +48,43 @@ def _precision(fitted: Fitted, cluster: Array, variance: Array) -> Precision:
             )
         if kind is cov_struct.Exchangeable:
             pooled = sparse.csr_array((np.ones(count), (cluster, np.arange(count))))
-            return Precision(
-                sparse.eye_array(count, format="csr") / (1 - rho),
-                pooled,
-                rho / (1 - rho) / (1 + rho * (sizes - 1)),
+            unit, shrink = (
+                sparse.eye_array(count, format="csr"),
+                (1 - rho) / (1 + rho * (sizes - 1)),
             )
+            root = Precision(
+                unit / (1 - rho) ** 0.5, pooled, (1 - shrink**0.5) / sizes / (1 - rho) ** 0.5
+            )
+            return Precision(unit / (1 - rho), pooled, (1 - shrink) / sizes / (1 - rho), root)
         follows = np.diff(cluster[order]) == 0
         lag = sparse.csr_array(
             (np.full(follows.sum(), rho), (order[1:][follows], order[:-1][follows])), (count, count)
         )
         whiten = sparse.diags_array((1 - lag.sum(1) ** 2) ** -0.5) @ (sparse.eye_array(count) - lag)
-        return Precision(sparse.csr_array(whiten.T @ whiten))
+        return Precision.of(sparse.csr_array(whiten))
     if structure.model is not model or (sizes**2.0).sum() > _MOST_ENTRIES:
         raise ValueError(
             f"This {kind.__name__} structure has been used in a later fit, or its matrices pass "
             f"the limit of {_MOST_ENTRIES:,} entries. Refit with a new one, or with Exchangeable."
         )
     blocks, structure, means = [], copy.copy(structure), np.asarray(fitted.results.fittedvalues)
+    # A later fit of the same model overwrites the structure's own parameters.
+    structure.dep_params = next(reversed(fitted.results.fit_history["dep_params"]), None)
     for number, label in enumerate(model.group_labels):
         rows = model.group_indices[label]
         matrix, is_correlation = structure.covariance_matrix(means[rows], number)
         spread = np.ones(len(rows)) if is_correlation else np.sqrt(variance[rows])
-        blocks.append(np.linalg.pinv(matrix / spread / spread[:, None], hermitian=True))
+        values, vectors = np.linalg.eigh(matrix / spread / spread[:, None])
+        if values[0] < -_SINGULAR * values[-1]:
+            raise ValueError(
+                f"The {kind.__name__} working correlation is not positive definite in the cluster "
+                f"{label!r}. Refit with Exchangeable or Independence."
+            )
+        blocks.append(
+            (vectors / np.sqrt(np.where(values > _SINGULAR * values[-1], values, np.inf))).T
+        )
     back = np.argsort(np.concatenate([model.group_indices[label] for label in model.group_labels]))
-    return Precision(sparse.csr_array(sparse.block_diag(blocks))[back][:, back])
+    return Precision.of(sparse.csr_array(sparse.block_diag(blocks))[back][:, back])
 
 
 def _patterns(fitted: Fitted, data: Data, cluster: Array) -> list[Array]:
@@ -89,6 +105,8 @@ class GEESandwich(Sandwich):
 
 
 class GEEAdapter(LinearPredictorAdapter):
+    _kind: ClassVar[type[EstimatingEquations]] = EstimatingEquations
+
     @quiet
     def __init__(self, fitted: Fitted) -> None:
         super().__init__(fitted)
@@ -109,9 +127,8 @@ class GEEAdapter(LinearPredictorAdapter):
         self.data, self.cluster = data, pd.factorize(np.asarray(model.groups))[0]
         variances = data.family.variance(np.asarray(results.fittedvalues))
         precision = _precision(fitted, self.cluster, variances)
-        self.equations = EstimatingEquations(
-            glm, precision, _patterns(fitted, data, self.cluster), scale
-        )
+        self.equations = self._kind(glm, precision, _patterns(fitted, data, self.cluster), scale)
+        self.equations.cuts = getattr(model, "ncut", 1)
         self.glm, guess = glm, scaling.inverse @ fitted.params
         self.problem = problem_for(glm, self.equations, guess, EquationNewton())
         self.parameters = self._parameters(scaling.transform, aliases=scaling.aliases)
@@ -130,8 +147,18 @@ class GEEAdapter(LinearPredictorAdapter):
         return Reported(fitted.params, np.asarray(covariance, float)) if usable else None
 
     def structure(self) -> Structure:
-        data = self.data
-        return self._structure(f"{data.title}, GEE", [self.fitted.exog], data.weights, data.offset)
+        shared = self._shared() | {"groups": self.cluster}
+        return self._structure(f"{self.data.title}, GEE", [self.fitted.exog], **shared)
+
+    def own_loglike(self, params: Array) -> float:
+        return np.nan
+
+    def check_equations(self, distance: float) -> None:
+        if self.fitted.results.converged and distance > _OTHER_EQUATIONS:
+            raise ValueError(
+                "This GEE's estimates do not solve the equations that its family and working "
+                "correlation imply. Refit it, with a new Exchangeable or Independence structure."
+            )
 
     @quiet
     def refusal(self, need: type) -> str | None:
@@ -190,13 +217,14 @@ class GEEAdapter(LinearPredictorAdapter):
 
 
 class OrdinalGEEAdapter(GEEAdapter):
-    def predictions(self, newdata: Any, offset: Any, exposure: Any) -> Predictions:
+    def predictions(self, request: Request) -> Predictions:
         fitted, model, cuts = (
             self.fitted,
             self.fitted.model,
             len(self.fitted.model.endog_values) - 1,
         )
-        if offset is not None or exposure is not None or np.any(model.offset):
+        newdata, kind = request.newdata, request.kind("mean", "linear", takes=())
+        if np.any(model.offset):
             raise ValueError(
                 "conf_pred takes no offset for OrdinalGEE. Use conf_int with contrasts=."
             )
@@ -207,4 +235,14 @@ class OrdinalGEEAdapter(GEEAdapter):
         )
         matrix = np.c_[np.tile(np.eye(cuts), (len(exog), 1)), exog.repeat(cuts, 0)]
         index = by_category(index, fitted.names[:cuts], "cut")
-        return Predictions(index, matrix, np.zeros(len(matrix)), self.data.family.curve.mean)
+        mean = self.data.family.curve.mean if kind == "mean" else np.asarray
+        return Predictions(index, matrix, np.zeros(len(matrix)), mean)
+
+
+class NominalGEEAdapter(GEEAdapter):
+    _kind = NominalEquations
+
+    def refusal(self, need: type) -> str | None:
+        if need in (HasMeans, Predicts):
+            return "NominalGEE's means are not those of one predictor."
+        return super().refusal(need)

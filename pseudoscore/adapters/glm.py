@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 from statsmodels.discrete import discrete_model as discrete
+from statsmodels.genmod.generalized_linear_model import GLM
+from statsmodels.regression.linear_model import GLS, WLS
 
 from ..data.grouping import Grouping
 from ..data.subjects import Subjects
@@ -17,10 +19,12 @@ from ..engine.solvers.interior import InteriorProblem
 from ..exceptions import DataWarning, warn
 from ..inference.analysis import Reported
 from ..inference.exact.conditioning import Counts
-from ..inference.fitted import HasSufficientStatistics, Maximised, Predictions, Structure
+from ..inference.fitted import HasSubjects, HasSufficientStatistics, Maximised, Resamples, Structure
+from ..inference.predictions import Predictions, Request
 from ..inference.simulation.regressions import Redispersed, glm_replicates, row_replicates, unfolded
 from ..inference.simulation.replicates import Replicates
 from ..likelihoods import families
+from ..likelihoods.generic import guarded
 from ..likelihoods.glm import CountLikelihood, GLMLikelihood
 from ..likelihoods.logistic import LogisticLikelihood
 from ..likelihoods.rows import Rows
@@ -28,8 +32,8 @@ from ..likelihoods.scaling import Scaling, find_scaling
 from ..numerics.linalg import Array, quiet
 from .base import Adapter
 from .fitted import Fitted
-from .formulas import new_rows
 from .glm_data import Data, count_subjects, data_of
+from .new_rows import new_rows
 
 _RESCALED = 2e-3  # smaller relative errors in a scale are of an iteration that stopped early
 _WHOLE = 1e-8  # the rounding error in a proportion times its trials
@@ -66,15 +70,13 @@ def problem_for(glm: GLMLikelihood, *arguments: Any) -> ExplicitProblem:
 
 
 def _dispersion(fitted: Fitted) -> tuple[float, str | None]:
-    """The fit's scale, and how it was estimated: "pearson", "deviance" or not at all."""
+    """The fit's scale, with "pearson" if it was estimated."""
     results, model = fitted.results, fitted.model
     if fitted.cov_type.lower().startswith("fixed"):
         return float(results.cov_kwds.get("scale", 1.0)), None
     scale = getattr(results, "scale", 1.0)
-    rule = getattr(model, "scaletype", None)
-    if isinstance(scale, np.ndarray) or scale == 1 or isinstance(model, discrete.DiscreteModel):
-        return float(scale), None
-    return float(scale), "deviance" if str(rule).lower() == "dev" else "pearson"
+    fixed = isinstance(scale, np.ndarray) or scale == 1 or isinstance(model, discrete.DiscreteModel)
+    return float(scale), None if fixed else "pearson"
 
 
 @quiet
@@ -92,8 +94,10 @@ class LinearPredictorAdapter(Adapter):
     glm: GLMLikelihood  # without any penalty
 
     @quiet
-    def predictions(self, newdata: Any, offset: Any, exposure: Any) -> Predictions:
-        rows, family = new_rows(self.fitted, newdata, offset, exposure), self.data.family
+    def predictions(self, request: Request) -> Predictions:
+        if request.kind("mean", "linear") == "linear":
+            return self._linear_predictions(request, np.asarray)
+        rows, family = new_rows(self.fitted, request), self.data.family
         sign = float(np.sign(family.curve.slopes(np.array([self.glm.typical]))[1][0]))
         span = (
             family.curve.span(family.highest) if family.positive or sign < 0 else (-np.inf, np.inf)
@@ -108,7 +112,14 @@ class LinearPredictorAdapter(Adapter):
         used = self.data.weights > 0
         owner = np.where(used, used.cumsum() - 1, -1)
         subjects = Subjects.of_observations(self.data.frequencies[used], self.fitted.source, owner)
-        return replace(subjects, weights=self.data.weights)
+        return replace(subjects, weights=(*self.data.given, self.data.weights))
+
+    def _shared(self) -> dict[str, Any]:
+        """What two nested fits must have in common."""
+        family, curve = self.data.family, self.data.family.curve
+        shape = [getattr(x, name, 0.0) for x in (family, curve) for name in ("alpha", "power")]
+        law = getattr(getattr(curve, "distribution", None), "cdf", np.zeros_like)(np.ones(1))
+        return {"weights": self.data.weights, "families' alpha or power": np.r_[shape, law]}
 
     def _like_ours(self, glm: GLMLikelihood) -> Likelihood:
         return glm
@@ -130,6 +141,8 @@ class GLMAdapter(LinearPredictorAdapter):
     def __init__(self, fitted: Fitted) -> None:
         super().__init__(fitted)
         self.data, (self.scale, self.rule) = data_of(fitted.model), _dispersion(fitted)
+        if not np.isfinite(self.scale) and fitted.results.df_resid > 0:  # the fit has diverged
+            self.scale = 1.0
         if not 0 < self.scale < np.inf:
             raise ValueError(
                 f"The fit's scale is {self.scale:g}: the model fits exactly or has no residual "
@@ -146,16 +159,51 @@ class GLMAdapter(LinearPredictorAdapter):
 
     def _read(self, fitted: Fitted) -> None:
         data = replace(self.data, weights=self.data.weights / self.scale)
-        self.glm, scaling = build(data, fitted.exog)
+        self.glm, scaling = build(data, self._design(fitted))
         self.problem = problem_for(self.glm, self.glm, scaling.inverse @ fitted.params)
         self.parameters = self._parameters(scaling.transform, aliases=scaling.aliases)
+
+    def _design(self, fitted: Fitted) -> Array:
+        return fitted.exog
+
+    @quiet
+    def own_loglike(self, params: Array) -> float:
+        model = self.fitted.model
+        if isinstance(model, WLS | GLS):
+            return -((model.wendog - model.wexog @ params) ** 2).sum() / 2 / self.scale
+        if not isinstance(model, GLM):  # for shares, Logit's is not what its own score solves
+            return super().own_loglike(params) if (model.endog % 1 == 0).all() else np.nan
+        linear = model.exog @ params + (0.0 if self.data.offset is None else self.data.offset)
+        return (
+            -model.family.deviance(
+                model.endog, model.family.fitted(linear), self.data.weights / self._trials
+            )
+            / 2
+            / self.scale
+        )
+
+    @property
+    def _trials(self) -> Any:
+        """A binomial family's deviance has the trials of the last model that it was used in."""
+        trials = getattr(self.fitted.model.family, "n", 1.0)
+        return trials if np.size(trials) in (1, len(self.data.weights)) else np.nan
+
+    def data_changed(self) -> bool:
+        recorded = getattr(self.fitted.results, "fit_history", {}).get("deviance")
+        if not recorded or self.scale != 1:
+            return super().data_changed()
+        now = -2 * guarded(self.own_loglike, self.fitted.params)
+        return bool(abs(now - recorded[-1]) > _RESCALED * (1 + recorded[-1]))
 
     def _rescale(self) -> bool:
         if not self.rule or not self.problem.full.converged[0]:
             return False
-        ratio = float(
-            _relative_dispersion(self.rule, self.fitted.results.df_resid, self.problem)[0]
-        )
+        # The model's record of the rule is overwritten by each later fit, so the scale must tell.
+        df, rules = self.fitted.results.df_resid, ("pearson", "deviance")
+        ratios = {rule: float(_relative_dispersion(rule, df, self.problem)[0]) for rule in rules}
+        if abs(ratios["deviance"] - 1) < min(_RESCALED, abs(ratios["pearson"] - 1)):
+            self.rule = "deviance"
+        ratio = ratios[self.rule]
         if not (abs(ratio - 1) > _RESCALED and 0 < ratio < np.inf):
             return False
         warn(
@@ -178,8 +226,10 @@ class GLMAdapter(LinearPredictorAdapter):
         return "" if need is HasSufficientStatistics and not exact else None
 
     def structure(self) -> Structure:
-        data = self.data
-        return self._structure(data.title, [self.fitted.exog], data.weights, data.offset)
+        fixed = {"fixed dispersions": 0.0 if self.rule else self.scale}
+        return self._structure(
+            self.data.title, [self._design(self.fitted)], **self._shared(), **fixed
+        )
 
     def simulate(self, rng: np.random.Generator, reps: int) -> Iterator[Replicates]:
         if self.scale != 1 and self.data.family.discrete:
@@ -205,7 +255,7 @@ class GLMAdapter(LinearPredictorAdapter):
             count_subjects(self.data), facts.llf, facts.size, deviance, surprisal, normal
         )
 
-    def counts(self) -> Counts:
+    def sufficient_statistics(self) -> Counts:
         fitted, data = self.fitted, self.data
         keep, binomial = data.weights > 0, data.family.highest == 1
         weights, counts = data.weights[keep], (data.weights * data.response)[keep]
@@ -223,3 +273,18 @@ class GLMAdapter(LinearPredictorAdapter):
         return Counts(
             fitted.exog[keep], fitted.names, np.rint(counts), None, offset + np.log(weights)
         )
+
+
+class GLSAdapter(GLMAdapter):
+    """Least squares on the whitened rows, with the errors' correlation taken as known."""
+
+    def _design(self, fitted: Fitted) -> Array:
+        return fitted.model.whiten(fitted.exog)
+
+    def _shared(self) -> dict[str, Any]:
+        return super()._shared() | {"covariances sigma": self.data.response}
+
+    def refusal(self, need: type) -> str | None:
+        if need is Resamples or need is HasSubjects and not self.fitted.robust:
+            return "The rows of a GLS fit are not independent."
+        return super().refusal(need)

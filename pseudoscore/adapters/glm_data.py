@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 from statsmodels.discrete import discrete_model as discrete
 from statsmodels.genmod.families import links, varfuncs
-from statsmodels.regression.linear_model import WLS
+from statsmodels.regression.linear_model import GLS, WLS
 
 from ..likelihoods import curves, families
 from ..numerics.linalg import Array
@@ -46,6 +46,8 @@ def curve_of(link: Any) -> curves.Curve:
 
 
 def _family_of(family: Any) -> families.Family:
+    if type(family).__name__ == "_Multinomial":  # NominalGEE's, in which each row is an indicator
+        return families.Binomial(curves.Logistic())
     curve, variance = curve_of(family.link), family.variance
     kind = owner(variance, "__call__")
     if kind is varfuncs.Binomial:
@@ -71,13 +73,18 @@ class Data:
     frequencies: Array
     offset: Array | None
     title: str
+    given: tuple[Array, ...] = ()  # the weights without the trials, together and by kind
 
 
 def data_of(model: Any) -> Data:
     response, ones = np.asarray(model.endog, float).ravel(), np.ones(len(model.endog))
     weights, frequencies, link = ones, ones, links.Log()
     family: families.Family
-    if isinstance(model, WLS):
+    given: tuple[Array, ...] = ()
+    if isinstance(model, GLS):
+        link, response = links.Identity(), np.asarray(model.wendog, float).ravel()
+        family, title = families.Tweedie(curve_of(link), 0), "Gaussian, whitened"
+    elif isinstance(model, WLS):
         link, weights = links.Identity(), ones * np.asarray(model.weights, float).squeeze()
         family, title = families.Tweedie(curve_of(link), 0), "Gaussian"
     elif isinstance(model, discrete.BinaryModel):
@@ -89,13 +96,13 @@ def data_of(model: Any) -> Data:
         family, title = families.FixedNegativeBinomial(curve_of(link), 1.0), "Geometric"
     else:
         family = _family_of(model.family)
-        link = model.family.link
+        link = links.Logit() if hasattr(model, "ncut") else model.family.link  # NominalGEE
         title = type(model.family).__name__
         frequencies, shares, trials = (
             ones if (part := vector(model, name)) is None else part
             for name in ("freq_weights", "var_weights", "n_trials")
         )
-        weights = frequencies * shares * trials
+        weights, given = frequencies * shares * trials, (frequencies * shares, frequencies, shares)
     if not (weights >= 0).all():
         raise ValueError("Some weights are negative or missing. Weights must be 0 or more.")
     lowest = 0 if family.positive else -np.inf
@@ -105,7 +112,7 @@ def data_of(model: Any) -> Data:
             f"the {title} family. Correct them, or choose another family."
         )
     title = f"{title}, {type(link).__name__} link"
-    return Data(family, link, response, weights, frequencies, total_offset(model), title)
+    return Data(family, link, response, weights, frequencies, total_offset(model), title, given)
 
 
 def count_subjects(data: Data) -> float:

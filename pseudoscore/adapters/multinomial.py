@@ -1,28 +1,33 @@
 """MNLogit."""
 
-from typing import Any
-
 import numpy as np
 from scipy import special
 
 from ..data.frames import by_category
-from ..engine.reparametrised import Closed
+from ..engine.functions import Closed
 from ..engine.solvers.explicit import ExplicitProblem
-from ..inference.fitted import Predictions, Structure
+from ..inference.fitted import Structure
 from ..inference.parameters import Parameters
+from ..inference.predictions import Predictions, Request
 from ..likelihoods.multinomial import MultinomialLikelihood
 from ..likelihoods.rows import Rows
 from ..likelihoods.scaling import find_scaling
 from ..numerics.linalg import Array, dot, matvec
 from .base import RowAdapter
 from .fitted import Fitted
-from .formulas import new_rows, terms_of
+from .new_rows import new_rows
+from .specification import terms_of
 
 
 class MultinomialAdapter(RowAdapter):
     def __init__(self, fitted: Fitted) -> None:
         super().__init__(fitted)
         model, exog = fitted.model, fitted.exog
+        if not np.isin(model.wendog, [0, 1]).all() or (model.wendog.sum(1) != 1).any():
+            raise ValueError(
+                "This MNLogit was fitted to shares or counts, and the tests need one category in "
+                "each row. Give each subject a row of its own."
+            )
         self.categories = [str(model._ynames_map[j]) for j in range(model.wendog.shape[1])]
         baseline, *others = self.categories
         self.facts, self.scaling, later = (
@@ -46,10 +51,9 @@ class MultinomialAdapter(RowAdapter):
     def structure(self) -> Structure:
         return self._structure("MNLogit", [self.fitted.exog] * (len(self.categories) - 1))
 
-    def predictions(self, newdata: Any, offset: Any, exposure: Any) -> Predictions:
-        if offset is not None or exposure is not None:
-            raise ValueError("MNLogit has no offset or exposure. Leave them out.")
-        new, count = new_rows(self.fitted, newdata, None, None), len(self.categories)
+    def predictions(self, request: Request) -> Predictions:
+        kind = request.kind("prob", "mean", "linear", takes=())
+        new, count = new_rows(self.fitted, request), len(self.categories)
         row, category = np.divmod(np.arange(len(new.exog) * count), count)
         standard, lead = (
             new.exog @ self.scaling.transform,
@@ -65,6 +69,9 @@ class MultinomialAdapter(RowAdapter):
             return dot(own, linear) - special.logsumexp(others, axis=1), _outer(shares, x)
 
         index = by_category(new.index, self.categories, "category")
+        if kind == "linear":  # each category against the baseline
+            matrix = _outer(lead.clip(0)[category], new.exog[row])
+            return Predictions(index, matrix, np.zeros(len(row)), np.asarray)
         matrix = _outer(lead[category], new.exog[row])
         return Predictions(index, matrix, np.zeros(len(row)), special.expit, Closed(logits))
 

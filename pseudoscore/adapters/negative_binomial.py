@@ -6,50 +6,79 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ..engine.solvers.explicit import ExplicitProblem
-from ..inference.fitted import Predictions, Structure
-from ..likelihoods.negative_binomial import NegativeBinomialLikelihood
+from ..inference.fitted import Structure
+from ..inference.predictions import Predictions, Request
+from ..likelihoods.negative_binomial import NegativeBinomial, NegativeBinomialLikelihood
 from ..likelihoods.rows import Rows
-from ..likelihoods.scaling import find_scaling
+from ..likelihoods.scaling import Scaling, find_scaling
+from ..numerics.linalg import Array
 from .base import RowAdapter
 from .fitted import Fitted, total_offset
-from .formulas import new_rows
+
+_LEAST_ALPHA = 1e-5  # at which statsmodels' log-likelihood still has six digits
 
 
-class NegativeBinomialAdapter(RowAdapter):
+def negative_binomial(response: Array, power: float, alpha: float) -> NegativeBinomial:
+    """Its unit is the fit's alpha, kept between doubling the variance and explaining it."""
+    if not (response >= 0).all() or not response.any():
+        raise ValueError("The counts must be 0 or more, and not all 0. Check the response.")
+    mean = response.mean()
+    most = max(response.var() - mean, mean) / mean**power
+    return NegativeBinomial(power, float(np.clip(np.nan_to_num(alpha), mean ** (1 - power), most)))
+
+
+class CountAdapter(RowAdapter):
+    """Its parameters are the coefficients of some designs, then any alpha."""
+
+    def _read(self, designs: list[Array], law: Any) -> tuple[Rows, list[int], Array]:
+        """Set the parameters; give the rows, the predictors' widths, and the fit's estimates."""
+        model, scalings = self.fitted.model, [find_scaling(design) for design in designs]
+        blocks = [scaling.apply(design) for scaling, design in zip(scalings, designs, strict=True)]
+        last = (len(self.fitted.params) - 1,) if isinstance(law, NegativeBinomial) else ()
+        if last:
+            blocks.append(np.ones((1, len(model.endog))))
+            unit = np.full((1, 1), law.unit)
+            scalings.append(Scaling(np.zeros(1), unit, 1 / unit, np.empty((1, 0))))
+        basis, inverse, aliases = (
+            block_diag(*[getattr(x, name) for x in scalings])
+            for name in ("transform", "inverse", "aliases")
+        )
+        ranges = dict.fromkeys(last, (0.0, np.inf))
+        self.parameters = self._parameters(
+            basis, aliases=aliases, ranges=ranges, dispersions=last, scales=last
+        )
+        guess = inverse @ self.fitted.params
+        guess[len(guess) - len(last) :] = np.maximum(guess[len(guess) - len(last) :], 0.0)
+        response = np.asarray(model.endog, float)[None]
+        rows = Rows(np.concatenate(blocks), total_offset(model), response, np.ones(response.shape))
+        return rows, [len(block) for block in blocks], guess
+
+    def own_loglike(self, params: Array) -> float:
+        """statsmodels' loses its digits as alpha goes to 0, and can be left taking alpha's log."""
+        small = self.parameters.scales and not params[-1] > _LEAST_ALPHA
+        return (
+            np.nan
+            if small or getattr(self.fitted.model, "_transparams", False)
+            else super().own_loglike(params)
+        )
+
+
+class NegativeBinomialAdapter(CountAdapter):
     def __init__(self, fitted: Fitted) -> None:
         super().__init__(fitted)
-        model, params = fitted.model, fitted.params
-        response = np.asarray(model.endog, float)
-        if not (response >= 0).all() or not response.any():
-            raise ValueError("The counts must be 0 or more, and not all 0. Check the response.")
+        model = fitted.model
         power = (
             getattr(model, "parameterization", None) or {"nb1": 1, "nb2": 2}[model.loglike_method]
         )
-        scaling = find_scaling(fitted.exog)
-        rows = Rows(
-            scaling.apply(fitted.exog),
-            total_offset(model),
-            response[None],
-            np.ones((1, len(response))),
-        )
-        # The alpha that would explain all the variance, or else double the Poisson's.
-        mean = response.mean()
-        unit = max(response.var() - mean, mean) / mean**power
-        unit = float(np.clip(np.nan_to_num(params[-1]), mean ** (1 - power), unit))
-        guess = np.r_[scaling.inverse @ params[:-1], max(params[-1], 0.0) / unit]
-        self.problem = ExplicitProblem(NegativeBinomialLikelihood(rows, power, unit), guess)
-        self.parameters = self._parameters(
-            block_diag(scaling.transform, unit),
-            aliases=np.pad(scaling.aliases, ((0, 1), (0, 0))),
-            ranges={len(params) - 1: (0.0, np.inf)},
-            dispersions=(len(params) - 1,),
-        )
+        law = negative_binomial(np.asarray(model.endog, float), power, fitted.params[-1])
+        rows, widths, guess = self._read([fitted.exog], law)
+        self.problem = ExplicitProblem(NegativeBinomialLikelihood(rows, widths, law), guess)
         self.facts = {"Variance": f"mean + alpha * mean^{power:g}"}
 
     def structure(self) -> Structure:
-        likelihood = self.problem.likelihood
-        kind = f"negative binomial {likelihood.power:g}"
-        return self._structure(kind, [self.fitted.exog], likelihood.rows.offset)
+        return self._structure(
+            f"negative binomial {self.problem.likelihood.law.power:g}", [self.fitted.exog]
+        )
 
-    def predictions(self, newdata: Any, offset: Any, exposure: Any) -> Predictions:
-        return self._linear_predictions(new_rows(self.fitted, newdata, offset, exposure), np.exp)
+    def predictions(self, request: Request) -> Predictions:
+        return self._linear_predictions(request, np.exp)

@@ -1,25 +1,27 @@
 """OrderedModel."""
 
+from dataclasses import replace
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from ..data.design import centred
+from ..data.doubts import doubt_categories
 from ..data.frames import by_category
-from ..engine.reparametrised import Closed
+from ..engine.functions import Closed
 from ..engine.solvers.explicit import ExplicitProblem
 from ..exceptions import listing
-from ..inference.fitted import Predictions, Structure
+from ..inference.fitted import Structure
+from ..inference.predictions import Predictions, Request, category_probabilities
 from ..likelihoods.ordered import OrderedLikelihood
 from ..likelihoods.rows import Rows
 from ..likelihoods.scaling import ALIAS_NOISE, find_scaling
 from ..numerics.linalg import Array, dot
 from .base import RowAdapter
 from .fitted import Fitted, vector
-from .formulas import new_rows
 from .glm_data import distribution_of
+from .new_rows import new_rows
 
 
 class OrderedAdapter(RowAdapter):
@@ -32,6 +34,7 @@ class OrderedAdapter(RowAdapter):
             model.k_levels - 1,
         )
         levels = [str(label) for label in model.labels]
+        doubt_categories(list(model.labels), str(model.data.ynames))
         if (unused := np.bincount(response, minlength=cuts + 1) == 0).any():
             raise ValueError(
                 f"No observation is in the categories {listing(np.array(levels)[unused])}, so "
@@ -60,11 +63,14 @@ class OrderedAdapter(RowAdapter):
         ]
 
     def structure(self) -> Structure:
-        kind, offset = f"ordered {self.facts['Distribution']}", self.problem.likelihood.rows.offset
-        return self._structure(kind, [centred(self.fitted.exog)], offset)
+        kind = f"ordered {self.facts['Distribution']}"
+        return self._structure(kind, [centred(self.fitted.exog)])
 
-    def predictions(self, newdata: Any, offset: Any, exposure: Any) -> Predictions:
-        new, likelihood = new_rows(self.fitted, newdata, offset, exposure), self.problem.likelihood
+    def predictions(self, request: Request) -> Predictions:
+        kind = request.kind("cumprob", "prob", "linpred", "linear", takes=("offset",))
+        if kind.startswith("lin"):
+            return self._linear_predictions(replace(request, which=None), np.asarray)
+        new, likelihood = new_rows(self.fitted, request), self.problem.likelihood
         cuts, gaps = likelihood.cuts, slice(likelihood.width + 1, None)
         row, cut = np.divmod(np.arange(len(new.exog) * cuts), cuts)
         matrix = np.c_[-new.exog[row], np.tri(cuts)[cut]]
@@ -76,6 +82,14 @@ class OrderedAdapter(RowAdapter):
             gradient[:, gaps] *= np.exp(params[:, gaps])
             return value, gradient
 
+        def cumulative(at: Array, cut: Array, params: Array) -> tuple[Array, Array, Array, Array]:
+            value, gradient = distances(at * cuts + cut, params)
+            below, above, density, _ = likelihood.curve.logs(value - new.offset[at])
+            return below, above, density, gradient
+
+        if kind == "prob":
+            stacked = matrix.reshape(len(new.exog), cuts, -1)
+            return category_probabilities(cumulative, stacked, new.index, self.levels, new.offset)
         index = by_category(new.index, ["/".join(pair) for pair in pairwise(self.levels)], "cut")
         return Predictions(
             index, matrix, -new.offset[row], likelihood.curve.mean, Closed(distances)

@@ -1,6 +1,7 @@
 """What the count functions share: broadcasting, checks, sides and the form of the result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from ..data.arguments import check_alpha
 from ..data.frames import as_floats
 from ..exceptions import ConvergenceWarning, DataWarning, listing, warn
 from ..numerics.linalg import Array
+
+EMPTY = "nobs has a 0, and an empty sample has no proportion."
 
 # Which of the lower and the upper limit each alternative gives. "larger" and "smaller" are as in
 # statsmodels' proportion_confint; "greater" and "less" are as in SciPy and R.
@@ -47,9 +50,25 @@ class Form:
 
     shape: tuple[int, ...]
     axes: list[pd.Index] | None
+    kept: Any = Ellipsis  # the cases that have data
+
+    def without(self, empty: Any, what: str, *arrays: Array) -> tuple["Form", list[Array]]:
+        """Set aside the cases with no data, which get NaN. If there are no others, refuse."""
+        if not empty.any():
+            return self, list(arrays)
+        if empty.all():
+            raise ValueError(f"{what} Leave it out.")
+        labels = self.axes[0] if self.axes and len(self.shape) == 1 else np.arange(len(empty))
+        warn(
+            f"{what} The limits are NaN for the empty case(s) {listing(labels[empty])}.",
+            DataWarning,
+        )
+        return replace(self, kept=~empty), [array[~empty] for array in arrays]
 
     def wrap(self, values: Array) -> Any:
-        values = values.reshape(self.shape)
+        whole = np.full(prod(self.shape), np.nan)
+        whole[self.kept] = values
+        values = whole.reshape(self.shape)
         if self.axes is not None and self.shape == tuple(map(len, self.axes)):
             return (pd.Series if len(self.axes) == 1 else pd.DataFrame)(values, *self.axes)
         return values if self.shape else float(values)
@@ -91,16 +110,12 @@ def flatten(**arguments: Any) -> tuple[Form, list[Array]]:
 
 
 def check_binomial(count: Array, nobs: Array, suffix: str = "") -> None:
-    if (nobs == 0).any():
-        raise ValueError(
-            f"nobs{suffix} has a 0, and an empty sample has no proportion. Leave it out."
-        )
     if (over := count > nobs).any():
         raise ValueError(
             f"count{suffix} cannot exceed nobs{suffix}, but has {count[over][0]:g} of "
             f"{nobs[over][0]:g}. Pass the successes, then the trials."
         )
-    if count.size and count.max() < 1 and count.any() and nobs.min() > 1:
+    if count.size and count.max() < 1 and count.any() and nobs[nobs > 0].min() > 1:
         warn(
             f"count{suffix} looks like a proportion, but is read as a number of successes.",
             DataWarning,

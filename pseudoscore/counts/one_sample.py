@@ -9,7 +9,7 @@ from scipy import special
 
 from ..numerics.linalg import LEAST_LOG, TINY, Array, quiet
 from ..numerics.roots import roots
-from .arguments import Level, check_binomial, flatten
+from .arguments import EMPTY, Level, check_binomial, flatten
 from .method import CountMethod, passed_on
 
 
@@ -139,11 +139,12 @@ def proportion_confint(
     >>> round(low, 4), round(high, 4)
     (0.1682, 0.6873)
     """
-    level = Level.of(alpha, alternative)
+    level, method = Level.of(alpha, alternative), str(method).lower()
     chosen = _METHODS.get(method) or passed_on("proportion_confint", method, _METHODS)
     options = {} if uniform is None else {"uniform": uniform}
     form, (count, nobs, *shares) = flatten(count=count, nobs=nobs, **options)
     check_binomial(count, nobs)
+    form, (count, nobs, *shares) = form.without(nobs == 0, EMPTY, count, nobs, *shares)
     if tuple(options) != chosen.options or np.any(np.greater(shares, 1)):
         raise ValueError(
             "uniform= is a number between 0 and 1 that method='randomized' alone needs."

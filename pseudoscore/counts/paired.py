@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.frames import as_floats
+from ..data.table import plain_table
 from ..exceptions import listing
 from ..numerics.linalg import ROUNDING, TINY, Array, quiet
 from ..numerics.roots import roots
@@ -90,7 +91,8 @@ def confint_proportions_paired(
     >>> round(low, 4), round(high, 4)
     (0.0214, 0.059)
     """
-    level, axes = Level.of(alpha, alternative), None
+    level, axes, method = Level.of(alpha, alternative), None, str(method).lower()
+    table = plain_table(table)
     if method not in _METHODS:
         raise ValueError(f"method must be one of {listing(_METHODS)}, not {method!r}.")
     if isinstance(table, pd.Series):
@@ -101,7 +103,7 @@ def confint_proportions_paired(
             f"table must be 2 x 2 counts, with no totals, not of shape {counts.shape}."
         )
     cells = flatten(table=counts)[1][0].reshape(-1, 4)
-    if not cells.any(1).all():
-        raise ValueError("A table has no pairs in it, so it has no proportions. Leave it out.")
+    what = "A table has no pairs in it, so it has no proportions."
+    form, (cells,) = Form(counts.shape[:-2], axes).without(~cells.any(1), what, cells)
     low, high = _METHODS[method].limits(level, cells)
-    return Form(counts.shape[:-2], axes).limits(low, high, level, (-1.0, 1.0))
+    return form.limits(low, high, level, (-1.0, 1.0))

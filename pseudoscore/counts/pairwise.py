@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..numerics.linalg import quiet
 from . import asymptotic
-from .arguments import Form, Level, check_binomial, flatten
+from .arguments import EMPTY, Form, Level, check_binomial, flatten
 from .ranges import range_point
 from .scales import Arms, both_limits, scale_of
 
@@ -65,5 +65,8 @@ def confint_proportions_pairwise(
     arms = Arms(*[part[:, side].ravel() for side in np.triu_indices(groups, 1) for part in parts])
     critical = range_point(groups, alpha, level.lower and level.upper) ** 2 / 2
     form = Form((*form.shape[:-1], len(pairs)), [*(form.axes or [])[:-1], pairs])
-    low, high = both_limits(scale, lambda x: asymptotic.inverted(scale, x, critical), arms, level)
+    form, kept = form.without(arms.nobs1 * arms.nobs2 == 0, EMPTY, *arms.parts)
+    low, high = both_limits(
+        scale, lambda x: asymptotic.inverted(scale, x, critical), Arms(*kept), level
+    )
     return form.limits(low, high, level, scale.span)

@@ -79,10 +79,12 @@ def confint_poisson(
     >>> round(low, 3), round(high, 3)
     (0.916, 5.541)
     """
-    level, method = Level.of(alpha, alternative), method or "score"
+    level, method = Level.of(alpha, alternative), str(method or "score").lower()
     form, (count, exposure) = flatten(count=count, exposure=exposure)
-    if not exposure.all():
-        raise ValueError("exposure has a 0, for which there is no rate. Leave it out.")
+    if count[exposure == 0].any():
+        raise ValueError("exposure has a 0 where there are events. Correct it.")
+    what = "exposure has a 0, for which there is no rate."
+    form, (count, exposure) = form.without(exposure == 0, what, count, exposure)
     chosen = _METHODS.get(method) or passed_on("confint_poisson", method, _METHODS)
     chosen.check(method, count)
     low, high = chosen.limits(level, count, exposure)

@@ -70,13 +70,14 @@ def confint_proportions_stratified(
     """
     scale, level = scale_of(compare), Level.of(alpha, alternative)
     form, parts = flatten(count1=count1, nobs1=nobs1, count2=count2, nobs2=nobs2)
-    for suffix, (count, nobs) in (("1", parts[:2]), ("2", parts[2:])):
-        check_binomial(
-            count, np.where(count > 0, np.maximum(nobs, TINY), np.maximum(nobs, 1)), suffix
-        )
-    arms = Arms(*[part.reshape(-1, max(form.shape[-1:] + (1,))) for part in parts])
-    if not len(arms) or not (arms.nobs1 * arms.nobs2).any(1).all():
-        raise ValueError("No stratum has subjects in both arms, so the effect is not identified.")
+    check_binomial(parts[0], parts[1], "1")
+    check_binomial(parts[2], parts[3], "2")
+    parts = [part.reshape(-1, max(form.shape[-1:] + (1,))) for part in parts]
+    what = "No stratum has subjects in both arms, so the effect is not identified."
+    if not len(parts[0]):
+        raise ValueError(what)
     form = Form(form.shape[:-1], (form.axes or [])[:-1] or None)
+    form, parts = form.without(~(parts[1] * parts[3]).any(1), what, *parts)
+    arms = Arms(*parts)
     low, high = both_limits(scale, partial(_common_lower, scale, level.z, correction), arms, level)
     return form.limits(low, high, level, scale.span)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..numerics.linalg import Array, quiet
 from . import asymptotic, conditional, posterior, unconditional
-from .arguments import Level, check_binomial, flatten
+from .arguments import EMPTY, Level, check_binomial, flatten
 from .method import CountMethod, passed_on
 from .scales import Arms, Difference, OddsRatio, Scale, both_limits, scale_of
 
@@ -94,10 +94,15 @@ def confint_proportions_2indep(
     >>> round(low, 4), round(high, 4)
     (0.027, 0.3453)
     """
-    scale, level, method = scale_of(compare), Level.of(alpha, alternative), method or "score"
+    scale, level, method = (
+        scale_of(compare),
+        Level.of(alpha, alternative),
+        str(method or "score").lower(),
+    )
     form, parts = flatten(count1=count1, nobs1=nobs1, count2=count2, nobs2=nobs2)
     check_binomial(parts[0], parts[1], "1")
     check_binomial(parts[2], parts[3], "2")
+    form, parts = form.without(parts[1] * parts[3] == 0, EMPTY, *parts)
     methods = {name: one for name, one in _METHODS.items() if isinstance(scale, one.compares)}
     theirs = passed_on("confint_proportions_2indep", method, methods, compare=compare)
     chosen, options = methods.get(method, theirs), {"scale": scale, "correction": correction}

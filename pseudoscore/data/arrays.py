@@ -1,5 +1,6 @@
 """Responses and covariates passed as arrays or frames, without a formula."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -42,7 +43,9 @@ def read_arrays(endog: Any, exog: Any, layout: Layout, extra: dict[str, Any]) ->
         if not layout.matched:
             return Covariates(np.ones((len(rows), 1)), ["log_odds_ratio"])
         effects = occasion_effects(occasion, occasions, intercept=not layout.cut_points)
-        return Covariates(np.c_[effects.matrix, matrix[rows]], effects.names + names, effects.terms)
+        return replace(
+            effects, matrix=np.c_[effects.matrix, matrix[rows]], names=effects.names + names
+        )
 
     groups, time, weights = (
         None if value is None else lookup(value, name, None, count, index)

@@ -1,6 +1,7 @@
 """Frames and patsy formulas."""
 
 import ast
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,10 +11,13 @@ import patsy
 
 from ..exceptions import DroppedDataWarning, listing, warn
 from ..numerics.linalg import Array
-from .frames import as_frame, as_series, column_of, lookup
+from .doubts import doubt_counts, doubt_numbers
+from .frames import as_frame, as_series, column_of, lookup, matched
 from .levels import check_spellings
 from .records import Records
 from .sample import Covariates, Layout
+
+_RANDOM_TERM = re.compile(r"\+?\s*(?<![\w(])\((?P<slopes>[^()|~]*)\|+(?P<groups>[^()|]*)\)")
 
 
 @dataclass
@@ -51,10 +55,24 @@ class Formula:
 
 
 def read_formula(
-    text: str, data: Any, environment: patsy.EvalEnvironment, layout: Layout, extra: dict[str, Any]
+    text: str,
+    data: Any,
+    environment: patsy.EvalEnvironment,
+    layout: Layout,
+    extra: dict[str, Any],
+    subset: Any = None,
 ) -> Records:
     """`extra` holds the arguments groups, time and freq_weights."""
-    frame = as_frame(data)
+    frame, labelled = as_frame(data).copy(deep=False), isinstance(data, pd.DataFrame)
+    text, extra = _without_random_term(text, layout, extra)
+    if subset is not None:
+        kept = _chosen_rows(subset, frame)
+        given = {name: value for name, value in extra.items() if not isinstance(value, str | None)}
+        index = frame.index if labelled else None
+        extra = extra | {n: lookup(v, n, frame, len(frame), index)[kept] for n, v in given.items()}
+        frame = frame[kept]
+    named = " ".join([text, *(value for value in extra.values() if isinstance(value, str))])
+    doubt_counts(frame, named, lambda: extra["freq_weights"] is None)
     try:
         description = patsy.ModelDesc.from_formula(text)
     except patsy.PatsyError as error:
@@ -82,8 +100,9 @@ def read_formula(
     def design(rows: Array, occasion: Array, occasions: list[str]) -> Covariates:
         long = {name: _covariate(column.iloc[rows], name) for name, column in columns.items()}
         if by_occasion:
-            factor = pd.Categorical.from_codes(occasion, occasions)
-            long["occasion"] = factor.remove_unused_categories()
+            long["occasion"] = pd.Categorical.from_codes(
+                occasion, occasions
+            ).remove_unused_categories()
         fitted = pd.DataFrame(long, index=range(len(rows)))
         matrix = _build(right, fitted, environment)
         info = matrix.design_info
@@ -94,15 +113,54 @@ def read_formula(
         terms = {term: info.column_names[span] for term, span in info.term_name_slices.items()}
         terms.pop("Intercept", None)
         names = [name for name, kept in zip(info.column_names, keep, strict=True) if kept]
-        return Covariates(np.asarray(matrix)[:, keep], names, terms, formula)
+        codings = {}
+        for term, (coding, *rest) in ((t, c) for t, c in info.term_codings.items() if c):
+            if len(term.factors) == 1 and coding.contrast_matrices and not rest:
+                (factor,) = term.factors
+                levels = list(info.factor_infos[factor].categories)
+                codings[term.name()] = levels, coding.contrast_matrices[factor].matrix
+                if factor.name() in columns and not isinstance(
+                    columns[factor.name()].dtype, pd.CategoricalDtype
+                ):
+                    doubt_numbers(levels, factor.name())
+        return Covariates(np.asarray(matrix)[:, keep], names, terms, formula, codings)
 
-    index = frame.index if isinstance(data, pd.DataFrame) else None
+    index = frame.index if labelled else None
     groups, time, weights = (
         None if value is None else lookup(value, name, frame, len(frame), index)
         for name, value in extra.items()
     )
     gaps = {name: column.isna().to_numpy() for name, column in columns.items()}
     return Records(responses, gaps, design, groups, time, weights, index, frame)
+
+
+def _without_random_term(
+    text: str, layout: Layout, extra: dict[str, Any]
+) -> tuple[str, dict[str, Any]]:
+    """lme4's (1 | g) is groups="g" in a random-intercept model. patsy would take a bitwise 'or'."""
+    if (match := _RANDOM_TERM.search(text)) is None:
+        return text, extra
+    rest, groups = text[: match.start()] + text[match.end() :], match["groups"].strip()
+    same = extra["groups"] is None or isinstance(extra["groups"], str) and extra["groups"] == groups
+    if layout.complete or match["slopes"].strip() != "1" or not same or _RANDOM_TERM.search(rest):
+        raise ValueError(
+            f"The formula has the random term {match[0].strip(' +')}. Leave it out: a "
+            f"random-intercept model has one intercept, whose clusters are named with groups=."
+        )
+    return re.sub(r"~\s*$", "~ 1", rest), extra | {"groups": groups}
+
+
+def _chosen_rows(subset: Any, frame: pd.DataFrame) -> Array:
+    """From a mask or from labels, as in statsmodels."""
+    values = as_series(
+        matched(subset, frame.index, "subset") if pd.api.types.is_bool_dtype(subset) else subset,
+        "subset",
+    )
+    if pd.api.types.is_bool_dtype(values) and len(values) == len(frame) and values.notna().all():
+        return values.to_numpy(bool)
+    if pd.api.types.is_bool_dtype(values) or not values.isin(frame.index).all():
+        raise ValueError("subset must be True or False for each row, or labels of the data's rows.")
+    return frame.index.isin(values)
 
 
 def _build(formula: Any, frame: pd.DataFrame, environment: Any) -> patsy.DesignMatrix:

@@ -127,3 +127,17 @@ def as_index(labels: list[Any]) -> pd.Index:
 def _named(*names: str) -> pd.Index:
     """pandas takes as long to infer that these are strings as a small refit takes."""
     return pd.Index(names)
+
+
+def matched(values: Any, index: pd.Index, name: str) -> Any:
+    """A Series or a frame that has these labels, in their order; anything else as it is."""
+    if not isinstance(values, pd.Series | pd.DataFrame) or values.index.equals(index):
+        return values
+    if values.index.is_unique and index.isin(values.index).all():
+        return values.loc[index]
+    if index.equals(pd.RangeIndex(len(values))):  # the rows have no labels of their own
+        return values
+    raise ValueError(
+        f"{name} has a different index from the data. Reindex it to match by label, "
+        "or pass .to_numpy() to match by position."
+    )

@@ -38,6 +38,15 @@ class Grouping:
     def sizes(self) -> Array:
         return np.bincount(self.stratum, self.copies[0])
 
+    def shares(self, dataset: int) -> sparse.csr_array:
+        """Of each observation, for one copy of each cluster."""
+        copies, shares = self.copies[dataset if len(self.copies) > 1 else 0], self.gather
+        if self.scales is not None:
+            shares = shares.multiply(self.scales[0][dataset, :, None]).multiply(
+                1 / self.scales[1][dataset]
+            )
+        return sparse.csr_array(shares.multiply(1 / np.maximum(copies, TINY)[:, None]))
+
     def deviations(self, influences: Array, dataset: Array, centred: bool) -> Array:
         """D (batch, rows, clusters), such that D D' is the variance of the influences' sum."""
         shape = (*influences.shape[:2], -1)

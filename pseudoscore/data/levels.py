@@ -11,8 +11,25 @@ import numpy as np
 import pandas as pd
 
 from ..exceptions import DataWarning, listing, warn
+from .doubts import NUMBER, doubt_categories, doubt_spellings
 
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)")
+# Times in minutes, masses in grams, lengths in metres, volumes in litres, and thousands.
+_UNITS = {
+    "s|secs?|seconds?": 1 / 60,
+    "mins?|minutes?": 1.0,
+    "h|hrs?|hours?": 60.0,
+    "d|days?": 1440.0,
+    "wk?s?|weeks?": 10_080.0,
+    "mos?|mths?|months?": 43_830.0,
+    "y|yrs?|years?": 525_960.0,
+    "μg|ug|mcg": 1e-6,
+    "mg|mm|ml": 1e-3,
+    "cm": 1e-2,
+    "g|m|l": 1.0,
+    "kg|km|k|thousand": 1e3,
+    "million": 1e6,
+}
+
 _LEADING = re.compile(r"\s*(?P<side>[<≤>≥]?)=?\s*[$€£(\[]?\s*(?P<number>[-+]?\d+(\.\d+)?)")
 
 
@@ -43,7 +60,7 @@ class Labels:
 
 def key(label: Any) -> Hashable:
     """What labels are matched by, so that 1, 1.0 and "1" are the same category."""
-    return float(label) if isinstance(label, str) and _NUMBER.fullmatch(label) else label
+    return float(label) if isinstance(label, str) and NUMBER.fullmatch(label) else label
 
 
 def show(label: Any) -> str:
@@ -65,6 +82,7 @@ def check_spellings(labels: Sequence[Any], name: str) -> None:
                     f"{name} has the labels {other!r} and {label!r}, which differ only in case or "
                     "spaces. Spell each category one way."
                 )
+    doubt_spellings(labels, name)
 
 
 def order_levels(sources: list[Labels], levels: Sequence[Any] | None, name: str) -> list[Any]:
@@ -81,6 +99,15 @@ def order_levels(sources: list[Labels], levels: Sequence[Any] | None, name: str)
             "but the alphabet's. Pass levels=[lowest, ..., highest], or use an ordered categorical."
         )
     result = [labels[item] for item in order]
+    doubt_categories(result, name)
+    if len({unit for label in result if (unit := _unit(label))}) > 1 and not any(
+        x.ordered for x in sources
+    ):
+        warn(
+            f"The labels of {name} are in different units, and were put in the order "
+            f"{listing(result, 20)}. Pass levels= to confirm it, or to choose another.",
+            DataWarning,
+        )
     for source in sources:
         if source.typed and source.keys != [item for item in order if item in set(source.keys)]:
             warn(
@@ -130,6 +157,13 @@ def _alphabetical(labels: list[Any]) -> bool:
     return words in (sorted(words), sorted(words, key=str.casefold))
 
 
+def _unit(label: Any) -> float | None:
+    """The size of the first unit that follows a number."""
+    words = re.findall(r"\d\s*([^\W\d]+)", str(label).casefold())
+    sizes = (size for word in words for names, size in _UNITS.items() if re.fullmatch(names, word))
+    return next(sizes, None)
+
+
 def _natural_order(keys: list[Any]) -> list[Any] | None:
     """By value, or by the numbers that labels such as "<20" and "2 - fair" start with."""
     if not any(isinstance(item, str) for item in keys):
@@ -143,7 +177,7 @@ def _natural_order(keys: list[Any]) -> list[Any] | None:
         if match is None:
             return None
         side = {"<": -1, "≤": -1, "": 0}.get(match["side"], 1)
-        ranks[float(match["number"]), side] = item
+        ranks[float(match["number"]) * (_unit(item) or 1), side] = item
     return [ranks[rank] for rank in sorted(ranks)] if len(ranks) == len(keys) else None
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ import pandas as pd
 
 from ..exceptions import DataWarning, DroppedDataWarning, listing, warn
 from ..numerics.linalg import Array
+from .doubts import doubt_spellings
 from .frames import as_floats
-from .levels import Labels, check_spellings, encode, order_each, show
+from .levels import Labels, check_spellings, encode, key, order_each, show
 from .sample import Covariates, Layout, Sample, check_counts, check_occasions, drop_unused
 from .subjects import Source
 
@@ -53,7 +55,8 @@ def read_records(records: Records, layout: Layout, levels: Any, missing: str) ->
     if layout.complete and len(occasions) > 1:
         usable &= _complete(subject, occasion, usable, frequency[source], occasions, missing)
     source, response, occasion = source[usable], response[usable], occasion[usable]
-    subject = np.unique(subject[usable], return_inverse=True)[1]
+    _, first, subject = np.unique(subject[usable], return_index=True, return_inverse=True)
+    named = records.responses[0].index if records.groups is None else pd.Index(records.groups)
     row_weights, weights = _split_weights(records, subject, frequency[source], layout)
 
     shown = np.lexsort((occasion, source))
@@ -78,6 +81,7 @@ def read_records(records: Records, layout: Layout, levels: Any, missing: str) ->
         shown=shown,
         shown_labels=labels,
         source=Source(count, source, records.index, records.frame),
+        subject_labels=named[source[first]].tolist(),
     )
     return drop_unused(sample, layout)
 
@@ -97,12 +101,18 @@ def _subjects(records: Records, layout: Layout) -> tuple[Array, Array, Array, li
         if records.time is not None or not layout.complete:
             raise ValueError("Long data need groups=, which says whose responses belong together.")
         return rows, rows, np.zeros(len(rows), int), names
-    subject = pd.factorize(records.groups)[0]
+    subject, labels = pd.factorize(records.groups)
+    doubt_spellings(labels, str(records.groups.name or "groups"))
     if records.time is None:
         if layout.complete:
             raise ValueError("Long data need time=, which says which occasion each row is from.")
         return rows, subject, np.zeros(len(rows), int), names
     occasion, times = pd.factorize(records.time, sort=True)
+    if not isinstance(records.time.dtype, pd.CategoricalDtype) and all(
+        isinstance(key(x), Real) for x in times
+    ):
+        order = np.argsort([float(x) for x in times], kind="stable")  # numbers stored as text
+        occasion, times = np.append(np.argsort(order), -1)[occasion], times[order]
     check_spellings(times.tolist(), "time")
     again = pd.DataFrame({"subject": subject, "occasion": occasion}).duplicated().to_numpy()
     repeated = np.flatnonzero(again & (subject >= 0) & (occasion >= 0))

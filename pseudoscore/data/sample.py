@@ -31,6 +31,8 @@ class Covariates:
     names: list[str]
     terms: dict[str, list[str]] = field(default_factory=dict)
     formula: "Formula | None" = None
+    # For each term that is one factor, its levels and their rows of the design.
+    codings: dict[str, tuple[list[Any], Array]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,7 @@ class Sample:
     shown: Array
     shown_labels: pd.Index | list[Any]
     source: Source | None = None  # None for a table
+    subject_labels: list[Any] | None = None
 
     def wide(self) -> tuple[Array, Array]:
         """Responses (subjects, occasions) and their covariates, for complete subjects."""
@@ -131,6 +134,7 @@ def occasion_effects(occasion: Array, occasions: list[str], intercept: bool) -> 
     matrix = np.eye(len(occasions))[occasion]
     matrix[:, 0] = 1.0
     terms = {"occasion": names} if names else {}
+    codings = {"occasion": (occasions, np.eye(len(occasions))[:, 1:])}
     if intercept:
-        return Covariates(matrix, ["Intercept", *names], terms)
-    return Covariates(matrix[:, 1:], names, terms)
+        return Covariates(matrix, ["Intercept", *names], terms, None, codings)
+    return Covariates(matrix[:, 1:], names, terms, None, codings)

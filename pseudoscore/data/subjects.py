@@ -1,5 +1,6 @@
 """The subjects behind a fit: where they are in the problem, and in the rows that the user gave."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,7 @@ from scipy import sparse
 
 from ..exceptions import listing
 from ..numerics.linalg import Array
+from .doubts import doubt_spellings
 from .frames import as_floats, as_frame, as_series, is_polars, named_column
 from .grouping import Grouping
 
@@ -23,30 +25,26 @@ class Source:
     used: Array
     index: pd.Index | None = None
     frame: pd.DataFrame | None = None
+    labels: pd.Index | None = None  # of the fitted rows, where those of the dropped ones are lost
+    verify: Callable[[], None] | None = None  # that the frame still has the rows that were fitted
+
+    def column(self, value: Any, name: str) -> Any:
+        """A named column, or the value itself."""
+        if self.verify is not None and isinstance(value, str | pd.Series | pd.DataFrame):
+            self.verify()
+        return named_column(value, name, self.frame)
 
     def positions(self, values: Any, name: str) -> tuple[Array, Array]:
         """Where the fitted rows are among these values, and which values are of dropped rows.
 
         Labelled values may also cover rows that the model was never given.
         """
-        labelled = isinstance(values, pd.Series | pd.DataFrame) and self.index is not None
-        if labelled and self.index is not None and not values.index.equals(self.index):
-            if values.index.equals(self.index[self.used]):
+        labels = self.labels if self.index is None else self.index[self.used]
+        if isinstance(values, pd.Series | pd.DataFrame) and labels is not None:
+            if values.index.equals(labels):
                 return np.arange(len(values)), np.zeros(len(values), bool)
-            if values.index.has_duplicates or self.index.has_duplicates:
-                raise ValueError(
-                    f"{name} does not line up with the fitted rows: its index differs from the "
-                    "data's, and labels repeat. Pass .to_numpy() to match by position."
-                )
-            found = values.index.get_indexer(self.index)
-            if (lacking := found[self.used] < 0).any():
-                raise ValueError(
-                    f"{name} does not line up with the fitted rows: its index lacks "
-                    f"{listing(self.index[self.used][lacking])}. Reindex it, or pass .to_numpy()."
-                )
-            dropped = np.zeros(len(values), bool)
-            dropped[found[found >= 0]], dropped[found[self.used]] = True, False
-            return found[self.used], dropped
+            if len(values) != self.count or not values.index[self.used].equals(labels):
+                return self._by_label(values.index, labels, name)
         if len(values) not in (self.count, len(self.used)):
             raise ValueError(
                 f"{name} does not line up with the fitted rows: it has {len(values)} values for "
@@ -54,6 +52,24 @@ class Source:
             )
         used = self.used if len(values) == self.count else np.arange(len(values))
         return used, np.bincount(used, minlength=len(values)) == 0
+
+    def _by_label(self, index: pd.Index, labels: pd.Index, name: str) -> tuple[Array, Array]:
+        if index.has_duplicates or labels.has_duplicates:
+            raise ValueError(
+                f"{name} does not line up with the fitted rows: its index differs from the "
+                "data's, and labels repeat. Pass .to_numpy() to match by position."
+            )
+        if (lacking := (found := index.get_indexer(labels)) < 0).any():
+            raise ValueError(
+                f"{name} does not line up with the fitted rows: its index lacks "
+                f"{listing(labels[lacking])}. Reindex it, or pass .to_numpy()."
+            )
+        given = (
+            np.full(len(index), len(index) == self.count)
+            if self.index is None
+            else index.isin(self.index)
+        )
+        return found, given & ~index.isin(labels)
 
     def added_columns(self, value: Any, suffix: str) -> tuple[Array, list[str]]:
         """Further covariates for the fitted rows, and their names."""
@@ -65,7 +81,7 @@ class Source:
 
     def fitted(self, value: Any, name: str) -> Any:
         """The value for each fitted row."""
-        values = named_column(value, name, self.frame)
+        values = self.column(value, name)
         if not isinstance(values, pd.Series | pd.DataFrame):
             if is_polars(values):
                 values = as_frame(values) if hasattr(values, "columns") else as_series(values, name)
@@ -84,7 +100,7 @@ class Subjects:
     stratum: Array  # the sample that it belongs to, where the model fixes several
     source: Source | None = None
     owner: Array | None = None  # each fitted row's unit, or -1 if it has no weight
-    weights: Array | None = None  # of the fitted rows, if the fit has any
+    weights: tuple[Array, ...] = ()  # each kind that the fit gave its rows
 
     @classmethod
     def of_cells(cls, counts: Array, sample: Array) -> "Subjects":
@@ -133,7 +149,8 @@ class Subjects:
 
     def clustered(self, groups: Any) -> Grouping:
         """From a label for each fitted row."""
-        codes = pd.factorize(np.asarray(groups))[0]
+        codes, labels = pd.factorize(np.asarray(groups))
+        doubt_spellings(labels, "groups")
         if (codes < 0).any():
             raise ValueError(
                 f"groups is missing for {(codes < 0).sum()} row(s). Fill it in, or drop them."

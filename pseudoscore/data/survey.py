@@ -9,9 +9,12 @@ import pandas as pd
 
 from ..exceptions import listing
 from ..numerics.linalg import TINY, Array
-from .frames import as_floats, as_frame, as_series, named_column
+from .doubts import doubt_spellings
+from .frames import as_floats, as_frame, as_series
 from .grouping import Grouping
 from .subjects import Source, Subjects
+
+_SAME = 1e-9  # relative rounding error in weights that were rescaled
 
 _COLUMNS = "weights", "strata", "psu", "fpc", "domain"
 
@@ -62,10 +65,10 @@ class SurveyDesign:
 
 def _table(design: SurveyDesign, source: Source) -> pd.DataFrame:
     """The design's columns: the fitted rows in their order, then any that the model never saw."""
-    frame = source.frame if design.data is None else as_frame(design.data)
-    given = {
-        n: named_column(v, n, frame) for n in _COLUMNS if (v := getattr(design, n)) is not None
-    }
+    names = (
+        source if design.data is None else replace(source, frame=as_frame(design.data), verify=None)
+    )
+    given = {n: names.column(v, n) for n in _COLUMNS if (v := getattr(design, n)) is not None}
     fpc = given.pop("fpc") if isinstance(given.get("fpc"), Real) else None
     columns: dict[str, Any] = {}
     unseen: pd.Index | None = None
@@ -81,6 +84,8 @@ def _table(design: SurveyDesign, source: Source) -> pd.DataFrame:
                 f"{name} does not line up with {next(iter(columns))}. Give them the same rows."
             )
         columns[name], unseen = column.iloc[np.r_[found, others]], column.index[others]
+        if name in ("strata", "psu"):
+            doubt_spellings(column.unique(), name)
         if missing := columns[name].isna().sum():
             raise ValueError(f"The design's {name} is missing in {missing} row(s). Fill it in.")
     table = pd.DataFrame(
@@ -90,8 +95,14 @@ def _table(design: SurveyDesign, source: Source) -> pd.DataFrame:
     return table if fpc is None else table.assign(fpc=fpc)
 
 
+def _proportional(first: Array, second: Array) -> bool:
+    return bool(np.ptp(second)) and np.allclose(
+        first * second.sum(), second * first.sum(), _SAME, 0
+    )
+
+
 def _weights(table: pd.DataFrame, subjects: Subjects) -> tuple[Array, bool]:
-    """What to multiply each fitted row by, and whether the fit has the design's weights already."""
+    """What to multiply each fitted row by, and whether its frequencies are really weights."""
     assert subjects.owner is not None
     weights = as_floats(table.get("weights", np.ones(len(table))), "weights")
     if not (valid := np.isfinite(weights) & (weights >= 0)).all():
@@ -99,10 +110,11 @@ def _weights(table: pd.DataFrame, subjects: Subjects) -> tuple[Array, bool]:
             f"The design has {(~valid).sum()} negative or infinite weight(s). Correct them."
         )
     weights = weights[: len(subjects.owner)]
-    own = subjects.weights if subjects.weights is not None and np.ptp(subjects.weights) else None
-    if applied := own is not None and np.allclose(
-        weights * own.sum(), own * weights.sum(), 1e-9, 0
-    ):
+    counted = subjects.owner >= 0
+    applied = bool(subjects.weights) and _proportional(
+        weights[counted], subjects.frequency[subjects.owner[counted]]
+    )
+    if any(_proportional(weights, own) for own in subjects.weights):
         weights = np.ones(len(weights))
     if "domain" in table:
         if not table["domain"].isin([True, False]).all():

@@ -1,6 +1,6 @@
 """Tables of counts: arrays, nested lists, crosstabs and counted Series."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import prod
 from typing import Any
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..exceptions import DataWarning, DroppedDataWarning, listing, warn
 from ..numerics.linalg import Array
+from .doubts import doubt_first_column
 from .frames import as_floats, as_frame, is_polars
 from .levels import Labels, encode, order_each
 from .sample import Covariates, Layout, Sample, check_counts, check_occasions, drop_unused
@@ -36,10 +37,21 @@ def check_cells(cells: int, what: str) -> None:
         )
 
 
+def plain_table(table: Any) -> Any:
+    """statsmodels' tables keep the counts that they were given, before any shift of zeros."""
+    table = (
+        getattr(table, "table_orig", table)
+        if not isinstance(table, pd.DataFrame | pd.Series)
+        else table
+    )
+    table = _polars_table(as_frame(table)) if is_polars(table) else table
+    doubt_first_column(table)
+    return table
+
+
 def read_table(table: Any, levels: Any, matched: bool) -> Table:
     """Axes are matched by label if `matched`; `levels` is as in `order_each`."""
-    if is_polars(table):
-        table = _polars_table(as_frame(table))
+    table = plain_table(table)
     if not isinstance(table, pd.DataFrame | pd.Series):
         if hasattr(table, "size"):
             check_cells(int(table.size), "The counts")
@@ -96,8 +108,7 @@ def read_table(table: Any, levels: Any, matched: bool) -> Table:
 
 def read_counts(table: Any) -> Array:
     """Checked counts, in the order given."""
-    if is_polars(table):
-        table = _polars_table(as_frame(table))
+    table = plain_table(table)
     if hasattr(table, "size"):
         check_cells(int(table.size), "The counts")
     counts = as_floats(table, "The table")
@@ -193,7 +204,7 @@ def table_sample(table: Table, layout: Layout, covariates: Covariates) -> Sample
         occasion=occasion,
         row_weights=np.ones(cells.size),
         weights=table.counts[table.counts > 0],
-        covariates=Covariates(covariates.matrix[occasion], covariates.names, covariates.terms),
+        covariates=replace(covariates, matrix=covariates.matrix[occasion]),
         levels=table.levels,
         occasions=table.names,
         name=" + ".join(table.names),

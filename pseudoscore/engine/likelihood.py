@@ -10,6 +10,10 @@ from ..numerics.linalg import Array
 from .domain import Domain
 from .problem import Fit, Restriction
 
+# Rival maxima mostly differ in how boldly they separate the data, so they lie near the line from
+# the neutral start through the estimate, at about these multiples of its length.
+_STRETCHES = 0.0, 0.5, 1.5, 2.0, 3.0
+
 
 @dataclass(frozen=True)
 class ExplicitFit(Fit):
@@ -26,7 +30,9 @@ class Likelihood(ABC):
     domain: Domain = Domain()
     nonnegative: int | None = None  # a coordinate that cannot be negative, but can be 0
     rounding: float = 0.0  # error in the log-likelihood, beyond that of its own size
+    batched: bool = True  # whether many points cost little more than one
     concave: bool = False
+    unimodal: bool = True  # whether every restricted fit has a single maximum
     costly_information: bool = False  # it takes many times as long as the gradient
 
     @abstractmethod
@@ -44,6 +50,14 @@ class Likelihood(ABC):
     def score_information(self, dataset: Array, params: Array, observed: Array | None) -> Array:
         """The expected information where the model has it; `observed` is passed if it is known."""
         return self.derivatives(dataset, params)[2] if observed is None else observed
+
+    def other_starts(self, estimate: Array) -> Array:
+        """Points (starts, batch, size) from which to look for other maxima than these."""
+        neutral = self.start()
+        starts = neutral + np.array(_STRETCHES)[:, None, None] * (estimate - neutral)
+        if self.nonnegative is not None:
+            starts[..., self.nonnegative] = np.maximum(starts[..., self.nonnegative], 0.0)
+        return starts
 
     def displaced(self, fit: Any, step: Array, restriction: Restriction) -> Array:
         """Where a step leads. It may follow a curve, in coordinates that are left free."""

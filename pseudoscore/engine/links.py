@@ -15,7 +15,6 @@ class Link(ABC):
     # True when fixing the link's value leaves a flat set of tables, as fixing margins does.
     # The solver then needs no second derivatives within that set, and is linear in the cells.
     flat_fibres = False
-    logarithmic = False  # whether a value far from 0 means that some probability is vanishing
 
     @abstractmethod
     def linearise(self, probs: Array) -> tuple[Array, Array]:
@@ -43,8 +42,6 @@ class LinearLink(Link):
 
 class LogContrastLink(Link):
     """sum_t sign_t log(A_t p), for indicator matrices A (terms, size, cells)."""
-
-    logarithmic = True
 
     def __init__(self, sums: Array, signs: Array, flat_fibres: bool) -> None:
         self.terms, self.size, cells = sums.shape

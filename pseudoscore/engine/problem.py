@@ -34,7 +34,8 @@ class Status(IntEnum):
     INFINITE = 1
     AT_A_BOUND = 2
     FAILED = 3
-    SEARCHING = 4
+    APPROXIMATE = 4
+    SEARCHING = 5
 
     @property
     def label(self) -> str:
@@ -109,21 +110,21 @@ class Problem(ABC, Generic[F]):
     def refit(self, restriction: Restriction, start: F) -> F:
         """Maximise under the restriction, with every safeguard."""
 
-    @abstractmethod
     def with_likelihood(self, likelihood: Any) -> "Problem":
         """The same problem for nearby data."""
+        raise NotImplementedError
 
     @abstractmethod
     def covariance_factor(self) -> Array:
         """Matrices L such that L L' is the model-based covariance of each data set's estimates."""
 
-    @abstractmethod
     def efficient_score(self, fit: F, matrix: Array) -> tuple[Array, Array]:
         """R I^-1 u and its covariance R I^-1 R', from the score and information at the fit."""
+        raise NotImplementedError
 
-    @abstractmethod
     def influences(self, fit: F, matrix: Array) -> Array:
         """Each observation's part (batch, rows, observations) of R I^-1 u."""
+        raise NotImplementedError
 
     def best_of_starts(self, restriction: Restriction, fit: F) -> F:
         """The highest local maximum that other starts reach, where there can be several."""

@@ -10,45 +10,22 @@ with H_k the Hessian of g_k. The part of dx that T ignores is given unit curvatu
 moves. Source: Absil, Mahony and Sepulchre (2008), Optimization Algorithms on Matrix Manifolds.
 """
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from ..numerics.differences import jacobian
 from ..numerics.factors import orthogonalise
 from ..numerics.linalg import TINY, Array, identity, matvec, norm, transpose, vecmat
+from .functions import Coordinates
 from .likelihood import ExplicitFit, Likelihood
-from .problem import Problem, Restriction
+from .problem import Restriction
 from .solvers.explicit import ExplicitProblem
 
 _PROJECTIONS = 60  # steps to the surface; a function that dies away exponentially needs about 30
 _LONGEST = 2.0  # of one of them, in unit steps, beyond which a tangent says little
 _ON_SURFACE = 1e-13  # rounding error, in unit steps for each unit of the parameters' length
-
-
-class Functions(ABC):
-    """Smooth functions of the parameters; `which` says which one each row of them is for."""
-
-    @abstractmethod
-    def linearise(self, which: Array, params: Array) -> tuple[Array, Array]:
-        """Values (batch,) and gradients (batch, size)."""
-
-    def curvature(self, which: Array, params: Array) -> Array:
-        hessians = jacobian(lambda point: self.linearise(which, point)[1], params)
-        return (hessians + transpose(hessians)) / 2
-
-
-@dataclass(frozen=True)
-class Closed(Functions):
-    """From a closed form for the values and the gradients."""
-
-    function: Callable[[Array, Array], tuple[Array, Array]]
-
-    def linearise(self, which: Array, params: Array) -> tuple[Array, Array]:
-        return self.function(which, params)
 
 
 @dataclass(frozen=True)
@@ -64,26 +41,11 @@ def _right_inverse(matrices: Array) -> Array:
 
 
 class Reparametrised(Likelihood):
-    """Data set k has the functions `sets[k]`, of the base problem's data set `source[k]`."""
-
-    def __init__(self, problem: Problem, functions: Functions, sets: Array, source: Array) -> None:
-        self.base = base = problem.likelihood
-        self.functions, self.sets, self.source, self.datasets = functions, sets, source, len(source)
-        self.size, self.batch_size = base.size + sets.shape[1], base.batch_size
+    def __init__(self, base: Likelihood, coordinates: Coordinates) -> None:
+        self.base, self.coordinates, self.source = base, coordinates, coordinates.source
+        self.size, self.datasets = base.size + coordinates.sets.shape[1], len(self.source)
         self.nonnegative, self.rounding = base.nonnegative, base.rounding
-        # Each function is divided by its gradient's length at the estimate.
-        self.units = np.ones(sets.shape)
-        self.units = norm(self.linearise(np.arange(len(sets)), problem.full.params[source])[1])
-
-    def _each(self, dataset: Array, params: Array) -> tuple[Array, Array]:
-        return self.sets[dataset].ravel(), params.repeat(self.sets.shape[1], 0)
-
-    def linearise(self, dataset: Array, params: Array) -> tuple[Array, Array]:
-        values, gradients = self.functions.linearise(*self._each(dataset, params))
-        units = self.units[dataset]
-        return values.reshape(units.shape) / units, gradients.reshape(*units.shape, -1) / units[
-            ..., None
-        ]
+        self.batch_size, self.linearise = base.batch_size, coordinates.linearise
 
     def start(self) -> Array:
         return self.base.start()
@@ -92,10 +54,8 @@ class Reparametrised(Likelihood):
         """From a point of the base likelihood."""
         values, gradients = self.linearise(dataset, inner.params)
         right, size = _right_inverse(gradients), self.base.size
-        weights = vecmat(inner.gradient, right) / self.units[dataset]
-        hessians = self.functions.curvature(*self._each(dataset, inner.params))
-        bend = vecmat(weights, hessians.reshape(*weights.shape, -1)).reshape(-1, size, size)
-        curved = inner.information + bend
+        multipliers = vecmat(inner.gradient, right)
+        curved = inner.information + self.coordinates.curvature(dataset, inner.params, multipliers)
         tangent = np.concatenate([identity(size) - right @ gradients, right], axis=-1)
         information = transpose(tangent) @ curved @ tangent
         information[:, :size, :size] += right @ gradients
@@ -131,13 +91,9 @@ class Reparametrised(Likelihood):
 
 
 class ReparametrisedProblem(ExplicitProblem):
-    """The base problem's fits, with `contrasts` (datasets, functions, size) for the functions."""
-
-    def __init__(self, base: Any, functions: Functions, sets: Array, source: Array) -> None:
-        likelihood = Reparametrised(base, functions, sets, source)
-        super().__init__(likelihood, None, base.solver)
-        self.base = base
-        self.contrasts = likelihood.units[..., None] * np.eye(self.size)[base.size :]
+    def __init__(self, base: Any, coordinates: Coordinates) -> None:
+        super().__init__(Reparametrised(base.likelihood, coordinates), None, base.solver)
+        self.base, self.coordinates = base, coordinates
 
     def start_at(self, dataset: Array, params: Array | None = None) -> ExplicitFit:
         inner = self.base.start_at(self.likelihood.source[dataset], params)
@@ -147,17 +103,19 @@ class ReparametrisedProblem(ExplicitProblem):
         inner = self.base.full.take(self.likelihood.source)
         return self.likelihood.extend(np.arange(self.datasets), inner)
 
-    def carried(self, factor: Array) -> Array:
-        """A covariance factor of the base's parameters, extended by the delta method."""
-        factor = factor[self.likelihood.source]
-        return np.concatenate([factor, cast(SurfaceFit, self.full).jacobian @ factor], axis=1)
+    @cached_property
+    def several_maxima(self) -> Array:
+        """A curved restriction can have several, even of a concave likelihood."""
+        return self._loose(self.base.full)[self.likelihood.source]
+
+    def starts_at(self, dataset: Array, params: Array) -> ExplicitFit:
+        inner = self.base.starts_at(self.coordinates.source[dataset], params)
+        return self.likelihood.extend(dataset, inner)
 
     def covariance_factor(self) -> Array:
-        return self.carried(self.base.factor)
+        return self.coordinates.carried(self.base.factor)
 
-    def underlying(self, matrix: Array, fit: Any) -> tuple[Array, ExplicitFit]:
-        """A restriction's tangent at a fit, and the fit itself, in the base problem."""
-        size, source = self.base.size, self.likelihood.source[fit.dataset]
-        point = source, fit.params[:, :size], fit.loglike, fit.converged, fit.error
-        inner = ExplicitFit(*point, fit.base_gradient, fit.base_information)
-        return matrix[..., :size] + matrix[..., size:] @ fit.jacobian, inner
+    def underlying(self, fit: SurfaceFit) -> ExplicitFit:
+        params, source = fit.params[:, : self.base.size], self.coordinates.source[fit.dataset]
+        point = source, params, fit.loglike, fit.converged, fit.error
+        return ExplicitFit(*point, fit.base_gradient, fit.base_information)

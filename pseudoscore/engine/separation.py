@@ -15,6 +15,8 @@ from scipy.optimize import OptimizeResult, linprog, nnls
 
 from ..numerics.linalg import Array, norm
 
+MOST_PAIRS = 500_000  # rows of A from comparisons; past this, the likelihood is followed instead
+
 _ZERO = 1e-9  # relative to a row of unit length: above rounding error, and below real data
 _SOUND_WEIGHTS = 1e5  # larger ones in a sum have cancelled more digits than `_ZERO` allows
 _CLEAR = 1e-6, 1e-12  # a direction must raise c by the first, and lower no row by the second
@@ -91,3 +93,8 @@ def _solution(best: OptimizeResult) -> Array:
     if best.x is None:
         raise ValueError(f"The check for separation failed ({best.message}). Simplify the model.")
     return best.x
+
+
+def cone_of(rising: Array, guess: Array) -> Cone:
+    """Where any of the rows of A may be separated, and there is no E."""
+    return find_cone(rising, rising[:0], np.ones(len(rising), bool), guess)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -56,6 +57,17 @@ class Estimates:
     def step_length(self) -> Array:
         variance, dataset, contrast = self.posed
         return variance.problem.step_length(dataset, contrast)
+
+    @property
+    def scales(self) -> Any:
+        """The targets that are made of SDs and dispersions alone."""
+        others = np.delete(self.targets.matrix, list(self.analysis.parameters.scales), axis=1)
+        return ~others.any(1) & self.targets.matrix.any(1)
+
+    @quiet
+    def shown(self, values: Array, exp: bool) -> Array:
+        """Estimates or limits (targets, columns), as they are to be reported."""
+        return np.where(self.scales[:, None], values, np.exp(values)) if exp else values
 
     @cached_property
     @quiet

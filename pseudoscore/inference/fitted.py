@@ -4,7 +4,7 @@ With those of `engine.capabilities` and `variances`, they decide which methods a
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -15,7 +15,6 @@ from ..data.frames import as_index
 from ..data.grouping import Grouping
 from ..data.subjects import Subjects
 from ..engine.problem import Problem
-from ..engine.reparametrised import Functions
 from ..numerics.linalg import Array
 from .description import Description
 from .exact.conditioning import Counts
@@ -44,30 +43,11 @@ class FittedModel(ABC):
 
 
 @dataclass(frozen=True)
-class Predictions:
-    """Fitted means, as an increasing function `mean` of matrix @ params + shift.
-
-    Where that is not linear, `functions` stand in for the product. The matrix then only tells
-    which rows are alike, and which are estimable.
-    """
-
-    index: pd.Index
-    matrix: Array
-    shift: Array
-    mean: Callable[[Array], Array]
-    functions: Functions | None = None
-
-
-class Predicts(Protocol):
-    def predictions(self, newdata: Any, offset: Any, exposure: Any) -> Predictions: ...
-
-
-@dataclass(frozen=True)
 class Structure:
     """What makes one model nested in another."""
 
     kind: str
-    data: list[Array]  # the responses, weights and offsets
+    data: dict[str, Any]  # the responses, and whatever else two fits must share
     designs: list[Array]  # centred, if the model has constants of its own such as cut points
     positions: Array  # of the parameters that their columns multiply
     size: int
@@ -112,7 +92,7 @@ class Simulates(Protocol):
 
 
 class HasSufficientStatistics(Protocol):
-    def counts(self) -> Counts: ...
+    def sufficient_statistics(self) -> Counts: ...
 
 
 class HasTable(Protocol):

@@ -10,8 +10,10 @@ from ..numerics.linalg import Array
 from .analysis import Analysis
 from .description import Description
 from .estimates import Estimates
+from .few_clusters import warn_if_no_spread
 from .outcomes import HypothesisTest, Limits
 from .reference import Reference, Sides
+from .sandwich import Sandwich
 from .targets import Posed
 
 METHODS: dict[str, type["Method"]] = {}
@@ -58,6 +60,11 @@ class Method(ABC):
     def reference(self, posed: Posed) -> Reference:
         """For each set of contrasts."""
         return Reference(posed.variance.df)
+
+    def caution(self, estimates: Estimates, limits: bool) -> None:
+        """Warn of what makes the method unreliable; `limits` says that those are being found."""
+        if isinstance(variance := estimates.analysis.variance, Sandwich) and self.has_statistic:
+            warn_if_no_spread(variance, estimates)
 
     def label(self) -> str:
         return self.title

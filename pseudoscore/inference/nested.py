@@ -1,5 +1,7 @@
 """A model's terms, and the restriction that turns a larger model into a smaller."""
 
+from typing import Any
+
 import numpy as np
 from scipy.linalg import block_diag
 
@@ -34,6 +36,20 @@ def reduction(structure: Structure, smaller: list[Array]) -> Array:
     return structure.placed(block_diag(*blocks))
 
 
+def _same(first: Any, second: Any) -> bool:
+    first, second = (
+        np.broadcast_arrays(first, second)
+        if np.ndim(first) * np.ndim(second) == 0
+        else (first, second)
+    )
+    numbers = np.asarray(first).dtype.kind == np.asarray(second).dtype.kind == "f" and np.shape(
+        first
+    ) == np.shape(second)
+    return (
+        np.allclose(first, second, _WITHIN, _WITHIN) if numbers else np.array_equal(first, second)
+    )
+
+
 def nested(first: Analysis, second: Analysis) -> tuple[Analysis, Array]:
     """The larger analysis, and the restriction that gives the smaller."""
     one, other = structure_of(first), structure_of(second)
@@ -41,12 +57,15 @@ def nested(first: Analysis, second: Analysis) -> tuple[Analysis, Array]:
         raise ValueError(
             f"The fits are not nested: they are different models ({one.kind}; {other.kind})."
         )
-    if len(one.designs[0]) != len(other.designs[0]) or not all(
-        map(np.array_equal, one.data, other.data)
-    ):
+    if len(one.designs[0]) != len(other.designs[0]):
         raise ValueError(
-            "The fits do not use the same rows, with the same responses, weights and offsets. "
-            "If one dropped missing values, refit both to the complete rows."
+            "The fits do not use the same rows. If one dropped missing values, refit both to the "
+            "complete rows."
+        )
+    if unlike := [name for name in one.data if not _same(one.data[name], other.data[name])]:
+        raise ValueError(
+            f"The fits are not nested: they differ in their {' and their '.join(unlike)}. Fit both "
+            "to the same rows, with the same options."
         )
     for analysis, larger, smaller in ((second, other, one), (first, one, other)):
         if not any(

@@ -20,6 +20,7 @@ class Parameters:
     # Bounds that Wald limits keep to as well, by the parameter's position.
     ranges: dict[int, tuple[float, float]] = field(default_factory=dict)
     dispersions: tuple[int, ...] = ()  # the parameters that no fitted mean depends on
+    scales: tuple[int, ...] = ()  # SDs and dispersions, which `exp=True` leaves alone
     undefined: bool = False  # the only parameter's estimate is 0/0
 
     def estimable(self, matrix: Array) -> Array:

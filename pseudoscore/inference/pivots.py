@@ -9,16 +9,20 @@ import numpy as np
 from ..engine.problem import Fit, Restriction, Status
 from ..engine.search import inversion
 from ..engine.search.continuation import restricted_fit
-from ..engine.search.endpoints import Sensitivity
-from ..exceptions import BoundaryWarning, ConvergenceWarning, SparseDataWarning, warn
+from ..engine.search.endpoints import Endpoints, Sensitivity
+from ..exceptions import BoundaryWarning, ConvergenceWarning, warn
 from ..numerics.linalg import Array, dot, quiet
 from ..numerics.progress import expect, tick
 from .estimates import Estimates
+from .few_clusters import FEW, warn_of_few_clusters
 from .method import Method
 from .outcomes import SIGNS, HypothesisTest, Limits
-from .reference import Sides
+from .reference import Reference, Sides
+from .sandwich import Sandwich
 from .targets import Posed
 from .variances import Null, Variance
+
+_USUAL_TAIL = 0.025  # at which to judge a test that has no level of its own
 
 _POINT = 1e-6  # of a step length: limits this close are the same, to their stated accuracy
 
@@ -106,22 +110,25 @@ class Pivotal(Method):
         if analysis.parameters.undefined:
             whole = Limits.of(SIGNS * np.full((len(targets), 1), np.inf), sides)
             return whole.within(analysis.parameters.ranges, targets)
-        usable, (variance, dataset, contrast) = self._usable(estimates), estimates.posed
-        critical = (
-            self.reference(Posed(variance, dataset, contrast[:, None])).critical(tail)
-            + 0.0 * dataset
-        )
+        usable = self._usable(estimates)
         values, status = (
             np.full((len(targets), 2), np.nan),
             np.full((len(targets), 2), Status.FAILED),
         )
-        row, side = np.nonzero(usable[:, None] & sides)
-        upwards = SIGNS[side, None] * contrast[row]
-        ends = inversion.upper_limits(
-            variance.problem, Root(self, variance), dataset[row], upwards, critical[row]
-        )
+        row, side, ends = self._search(estimates, usable[:, None] & sides, tail)
         values[row, side] = SIGNS[side] * ends.value + targets.shift[row]
         status[row, side] = ends.status
+        if (rough := ends.status == Status.APPROXIMATE).any():
+            worst = np.abs(ends.miss[rough]).max()
+            found = f"misses its critical value by up to {worst:.1g} on the z scale"
+            warn(
+                f"A {self.name} limit of "
+                f"{targets.named(np.isin(np.arange(len(targets)), row[rough]))} is approximate: "
+                f"its own test {'could not be refitted there' if np.isnan(worst) else found}. "
+                "The statistic jumps there, or the likelihood has a ridge or several maxima. "
+                "See ps.profile.",
+                ConvergenceWarning,
+            )
         if not sides.both:
             unsought = usable[:, None] & ~np.array(sides)
             values[unsought] = bounds = estimates.bounds()[unsought]
@@ -129,6 +136,43 @@ class Pivotal(Method):
         limits = Limits(values, status).within(analysis.parameters.ranges, targets)
         self._warn_of_limits(estimates, limits, sides, usable)
         return limits
+
+    @quiet
+    def caution(self, estimates: Estimates, limits: bool) -> None:
+        """A test with few clusters may be unable to reject at all, as its 95% limits would show."""
+        super().caution(estimates, limits)
+        variance, rows = estimates.analysis.variance, len(estimates.targets)
+        if (
+            not limits
+            and self.refits
+            and isinstance(variance, Sandwich)
+            and variance.clusters <= FEW
+        ):
+            row, _, ends = self._search(
+                estimates, np.isfinite(estimates.value)[:, None] & [True, True], _USUAL_TAIL
+            )
+            capped = (
+                self.ceiling(variance) <= Reference().joint_critical(2 * _USUAL_TAIL, rows) ** 2
+            )
+            if (infinite := np.isin(np.arange(rows), row[np.isinf(ends.value)]) | capped).any():
+                warn_of_few_clusters(estimates.targets.named(infinite))
+
+    def _search(
+        self, estimates: Estimates, sought: Array, tail: float
+    ) -> tuple[Array, Array, Endpoints]:
+        """The target and the side of each limit that is sought, and the searches' outcomes."""
+        (variance, dataset, contrast), (row, side) = estimates.posed, np.nonzero(sought)
+        critical = (
+            self.reference(Posed(variance, dataset, contrast[:, None])).critical(tail)
+            + 0.0 * dataset
+        )
+        upwards = SIGNS[side, None] * contrast[row]
+        root = Root(self, variance)
+        return (
+            row,
+            side,
+            inversion.upper_limits(variance.problem, root, dataset[row], upwards, critical[row]),
+        )
 
     def _usable(self, estimates: Estimates) -> Array:
         named = estimates.targets.named
@@ -172,11 +216,7 @@ class Pivotal(Method):
             )
         infinite = (np.isinf(limits.values) & sides).any(1) & np.isfinite(estimates.value)
         if infinite.any() and not estimates.analysis.variance.model_based:
-            warn(
-                f"A limit of {named(infinite)} is infinite: too few clusters inform it for the "
-                "statistic to reach its critical value, however far out. More clusters are needed.",
-                SparseDataWarning,
-            )
+            warn_of_few_clusters(named(infinite))
 
 
 class Root:

@@ -115,6 +115,7 @@ class ReportedOnly(Variance):
 
     def __init__(self, problem: Problem, df: float | None, name: str) -> None:
         super().__init__(problem, df)
+        self.name = name
         self.caveat = (
             f"It would ignore the robust covariance ({name}), of a kind that 'score' lacks too."
         )

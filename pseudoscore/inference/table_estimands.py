@@ -8,14 +8,20 @@ import numpy as np
 from scipy.linalg import block_diag, null_space
 
 from ..data.grouping import Grouping
-from ..engine.domain import Domain
 from ..engine.links import Link
 from ..engine.multinomials import TableModel, Tables
 from ..engine.problem import Problem
 from ..engine.solvers.constrained import TableProblem
 from ..likelihoods.tables.compound import Combined
 from ..likelihoods.tables.functions import FunctionLink
-from ..likelihoods.tables.sampling import DEPENDENT, check_size, influences, ordinary_point
+from ..likelihoods.tables.ranges import Range
+from ..likelihoods.tables.sampling import (
+    DEPENDENT,
+    check_size,
+    influences,
+    normalised,
+    ordinary_point,
+)
 from ..numerics.linalg import Array, independent_columns, norm, quiet
 from .description import Description
 from .fitted import FittedModel
@@ -28,9 +34,7 @@ _EPSILONS = (
     1e-8,
     1e-11,
 )  # subjects in the empty cells, at which a value that has a limit has settled
-# A range is probed with this many random tables, sparse ones mostly, mixed into the fit near and
-# far.
-_TRIALS, _CONCENTRATION, _SHARES = 200, 0.3, (1e-3, 0.1, 10)
+_NUDGE = 1e-7  # of each count, which moves no limit by its stated accuracy
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,7 @@ class FlatTable:
     @classmethod
     def of(cls, problem: TableProblem, shape: tuple[int, ...]) -> "FlatTable":
         counts, model = problem.likelihood.counts[0], problem.model
-        check_size(counts.size)
+        check_size(counts.size, model.link.linear)
         strata, cells = counts.shape
         links = [(model.link, slice(i * cells, (i + 1) * cells)) for i in range(strata)]
         exog = model.exog[:, model.samples.shape[1] :].reshape(strata * model.link.size, -1)
@@ -90,11 +94,14 @@ def table_estimand(table: FlatTable, estimand: Any, source: FittedModel | None) 
     """`estimand` is a function of the table of probabilities, or already a link."""
     link, name = estimand, getattr(estimand, "__name__", "<lambda>").replace("<lambda>", "estimand")
     if not isinstance(estimand, Link):
-        link = FunctionLink(estimand, "estimand", table.shape, table.samples, table.point)
+        link = FunctionLink(
+            estimand, "estimand", table.shape, table.samples, table.point
+        ).simplest()
     if link.size != 1:
         raise ValueError(f"estimand must return one number, not {link.size}. Call once for each.")
     constraints = table.constraints
     whole = Combined([*table.links, (link, slice(None))], block_diag(constraints, 1.0))
+    check_size(len(table.counts), whole.linear)
     spread = influences(whole, table.point, table.samples)
     if not spread[:, -1].any():
         raise ValueError(
@@ -107,43 +114,27 @@ def table_estimand(table: FlatTable, estimand: Any, source: FittedModel | None) 
     unit = float(norm(spread[:, -1])) / 2
     exog = np.eye(whole.size)[None, :, -1:] * unit
     tables = Tables(TableModel.of(whole, table.samples, exog), table.counts[None, None])
-    problem = TableProblem(tables, several_maxima=True)
-    low, high = getattr(link, "range", None) or _seen_range(table, link, problem, unit)
-    finite = np.isfinite([low, high])
-    problem.domain = Domain(
-        np.array([[1.0], [-1.0]])[finite], (np.array([low, -high]) / unit)[finite]
+    domain = Range(link, table.samples, table.point, unit)
+    problem = TableProblem(tables, domain, several_maxima=True)
+    if not problem.full.converged[0]:
+        # The estimate may be on an edge with no gradient, as Cramer's V is at 0: step off it.
+        counts = tables.counts * (1 + _NUDGE * np.cos(np.arange(len(table.counts)) ** 2))
+        problem = problem.with_likelihood(Tables(tables.model, counts))
+    one, fit = np.ones((1, 1)), problem.full
+    extreme = problem.standard_error(fit.dataset, one) < _SMALL * problem.step_length(
+        fit.dataset, one
     )
+    ranges = {0: (-domain.end(-1), domain.end(1))} if extreme or hasattr(link, "range") else {}
     undefined = not len(constraints) and _undefined(table, link, unit)
-    parameters = Parameters(
-        [name], np.array([[unit]]), ranges={0: (low, high)}, undefined=undefined
-    )
+    parameters = Parameters([name], np.array([[unit]]), ranges=ranges, undefined=undefined)
     return TableEstimand(problem, parameters, source)
 
 
 def _values(link: Link, tables: Array, samples: Array) -> Array:
-    tables = tables / (tables @ samples @ samples.T)
+    tables = normalised(tables, samples)
     if isinstance(link, FunctionLink):
         return np.array([link.values(one)[0] for one in tables])
     return link.linearise(tables)[0][:, 0]
-
-
-def _seen_range(
-    table: FlatTable, link: Link, problem: TableProblem, unit: float
-) -> tuple[float, float]:
-    """Bounds at the estimate, if it is the least or the most of the function over many tables."""
-    one, fit = np.ones((1, 1)), problem.full
-    if not fit.converged[0] or problem.standard_error(
-        fit.dataset, one
-    ) > _SMALL * problem.step_length(fit.dataset, one):
-        return -np.inf, np.inf
-    cells, value = len(table.counts), round(fit.params[0, 0] * unit, 7 - int(np.log10(unit)))
-    others = np.r_[
-        np.eye(cells), np.random.default_rng(0).dirichlet(np.full(cells, _CONCENTRATION), _TRIALS)
-    ]
-    tables = [fit.probs[0] + share * (others + _EPSILONS[0]) for share in _SHARES]
-    seen = _values(link, np.concatenate(tables), table.samples) - value
-    least, most = np.nanmin(seen) > -DEPENDENT * unit, np.nanmax(seen) < DEPENDENT * unit
-    return value + 0.0 if least else -np.inf, value + 0.0 if most else np.inf
 
 
 def _undefined(table: FlatTable, link: Link, unit: float) -> bool:

@@ -10,7 +10,11 @@ import patsy
 from scipy.linalg import null_space
 
 from ..data.frames import as_floats
-from ..engine.reparametrised import Functions, ReparametrisedProblem
+from ..engine.functions import Coordinates, Functions
+from ..engine.reparametrised import ReparametrisedProblem
+from ..engine.solvers.explicit import ExplicitProblem
+from ..engine.solvers.interior import InteriorProblem
+from ..engine.solvers.tangents import TangentProblem
 from ..exceptions import listing
 from ..numerics.linalg import Array, independent_columns
 from .parameters import Parameters
@@ -64,8 +68,11 @@ class Targets:
         dataset = np.zeros(len(sets), int) if dataset is None else dataset
         if self.functions is None:
             return Posed(variance, dataset, (self.matrix @ basis)[sets])
-        problem = ReparametrisedProblem(variance.problem, self.functions, self.which[sets], dataset)
-        return Posed(DeltaMethod(problem, variance), np.arange(len(sets)), problem.contrasts)
+        base = variance.problem
+        coordinates = Coordinates(base, self.functions, self.which[sets], dataset)
+        direct = isinstance(base, ExplicitProblem) and not isinstance(base, InteriorProblem)
+        problem = (ReparametrisedProblem if direct else TangentProblem)(base, coordinates)
+        return Posed(DeltaMethod(problem, variance), np.arange(len(sets)), coordinates.contrasts)
 
 
 def show(label: Any) -> str:

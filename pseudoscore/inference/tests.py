@@ -1,8 +1,9 @@
 """The test that an interval inverts: a method, its sides, and whether it is simultaneous."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -36,9 +37,9 @@ def _options(method: type[Method]) -> set[str]:
 
 
 def _find(analysis: Analysis, name: str) -> type[Method]:
-    reason = METHODS[name].refusal(analysis) if isinstance(name, str) and name in METHODS else ""
-    if reason is None:
-        return METHODS[name]
+    found = METHODS.get(re.sub("[- ]", "_", str(name).strip().lower()))
+    if (reason := found.refusal(analysis) if found else "") is None:
+        return cast(type[Method], found)
     if name is DEFAULT and METHODS[_FALLBACK].refusal(analysis) is None:
         return METHODS[_FALLBACK]
     raise ValueError(
@@ -68,12 +69,18 @@ class Test:
             raise ValueError("simultaneous is for conf_int, conf_pred, summaries and compare.")
         return self.method
 
+    def caution(self, estimates: Estimates, limits: bool) -> None:
+        """Warn of what makes the method unreliable here. Limits show some of that by themselves."""
+        analysis = estimates.analysis
+        for need in self.method.needs:
+            if text := analysis.model.reservation(need, analysis, estimates.targets.matrix):
+                warn(text, SparseDataWarning)
+        self.method.caution(estimates, limits)
+
     def _level(self, estimates: Estimates, alpha: float) -> tuple[float, Maximum | None]:
         """The error rate in each tail of each interval."""
-        analysis, targets, tail = estimates.analysis, estimates.targets, self.sides.tail(alpha)
-        for need in self.method.needs:
-            if text := analysis.model.reservation(need, analysis, targets.matrix):
-                warn(text, SparseDataWarning)
+        targets, tail = estimates.targets, self.sides.tail(alpha)
+        self.caution(estimates, limits=True)
         if not self.simultaneous or not (counted := estimates.std_err > 0).any():
             return tail, None
         df = self.method.reference(estimates.pose(targets.separately[counted])).df
@@ -101,6 +108,8 @@ class Test:
             raise ValueError("A joint test is already simultaneous. Leave that option out.")
         if (rows := len(estimates.targets)) > 1 and not self.sides.both:
             raise ValueError(f"A one-sided test needs one restriction, but there are {rows}.")
+        if not added:
+            self.caution(estimates, limits=False)
         return (self.method.test_added if added else self.method.test)(estimates, self.sides)
 
 
@@ -135,3 +144,9 @@ def tests_of(
         method(**{name: options[name] for name in _options(method) & given}) for method in chosen
     ]
     return [Test(method, Sides.of(alternative), bool(simultaneous)) for method in methods]
+
+
+def one_or_several(method: str | None, methods: Sequence[str] | None) -> Sequence[str] | None:
+    if method is not None and methods is not None:
+        raise ValueError("Pass method= or methods=, not both.")
+    return method or methods

@@ -9,6 +9,7 @@ import numpy as np
 from ..engine.capabilities import has
 from ..engine.problem import Fit, Problem, Restriction
 from ..engine.reparametrised import ReparametrisedProblem
+from ..engine.solvers.tangents import TangentProblem
 from ..numerics.linalg import Array, matvec, norm, vecmat
 from .description import Description
 
@@ -54,7 +55,7 @@ class Variance:
         other.df, other.design_effect = df, design_effect
         return other
 
-    @property
+    @cached_property
     def factor(self) -> Array:
         """L for each data set, such that L L' times `divisor` is the estimates' covariance."""
         return self.problem.factor
@@ -92,20 +93,23 @@ class ModelBased(Variance):
 class DeltaMethod(Variance):
     """Of smooth functions of the parameters. Their statistics are those of the base problem."""
 
-    problem: ReparametrisedProblem
+    problem: Any
 
-    def __init__(self, problem: ReparametrisedProblem, base: Variance) -> None:
+    def __init__(self, problem: ReparametrisedProblem | TangentProblem, base: Variance) -> None:
         super().__init__(problem, base.df)
         self.base, self.ceiling, self.sensitivity = base, base.ceiling, base.sensitivity
 
     @cached_property
     def factor(self) -> Array:
-        return self.problem.carried(self.base.factor)
+        return self.problem.coordinates.carried(self.base.factor)
 
     def divisor(self, dataset: Array) -> Any:
-        return self.base.divisor(self.problem.likelihood.source[dataset])
+        return self.base.divisor(self.problem.coordinates.source[dataset])
 
-    def null(self, restriction: Restriction, fit: Fit) -> Null:
-        matrix, inner = self.problem.underlying(restriction.matrix, fit)
-        tested = self.problem.underlying(restriction.matrix, self.problem.full.take(fit.dataset))[0]
-        return Null(self.base, inner, matrix, tested, super().null(restriction, fit).distance)
+    def null(self, restriction: Restriction, fit: Any) -> Null:
+        rows, distance = (
+            restriction.matrix[..., self.base.problem.size :],
+            super().null(restriction, fit).distance,
+        )
+        matrix, tested = rows @ fit.jacobian, rows @ self.problem.coordinates.jacobian[fit.dataset]
+        return Null(self.base, self.problem.underlying(fit), matrix, tested, distance)

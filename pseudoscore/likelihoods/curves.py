@@ -7,7 +7,11 @@ import numpy as np
 from scipy import special
 
 from ..numerics.differences import STEP, differentiate
-from ..numerics.linalg import LEAST_LOG, Array
+from ..numerics.linalg import LEAST_LOG, ROUNDING, TINY, Array, quiet
+
+_AT_LIMIT = 1e-10  # nearer than this, links clip their derivatives, so the curve is taken as level
+
+_PROBES, _SETTLED = np.array([1e2, 5e2]), 1e-2  # a mean this near 0 or 1, this far out, tends to it
 
 _LEAST_PREDICTOR = -300.0  # keeps the square of an exponential mean from underflowing
 _FAR = 1e6  # further into a tail, differences of log probabilities are noise
@@ -18,6 +22,7 @@ _GUMBEL = (
 
 
 class Curve(ABC):
+    log_concave = True  # in both tails, which gives a binomial likelihood a single maximum
     limits = (np.nan, np.nan)  # the mean as the predictor goes to -inf and +inf, if it settles
     unitless = True  # whether a change of 1 in the predictor is always a moderate one
 
@@ -124,8 +129,23 @@ class NegativeBinomialCurve(Curve):
 class GenericCurve(Curve):
     """Any other link of statsmodels' kind, through its own methods."""
 
+    log_concave = False
+
+    @quiet
     def __init__(self, link: Any) -> None:
         self.link = link
+        ends = self.mean(np.array([[-1.0], [1.0]]) * _PROBES)
+        settled = np.isin(np.rint(ends[:, -1]), [0, 1]) & (
+            np.abs(ends - np.rint(ends[:, -1:])) < _SETTLED
+        ).all(1)
+        low, high = np.where(settled, np.rint(ends[:, -1]), np.nan)
+        self.limits = low, high
+
+    def hazards(self, linear: Array) -> tuple[Array, Array, Array, Array, Array]:
+        """A mean that has rounded to its limit is held just short of it."""
+        mean, slope, bend = self.slopes(linear)
+        mean = np.where(np.isin(mean, self.limits), mean.clip(TINY, 1 - ROUNDING), mean)
+        return np.log(mean), np.log1p(-mean), slope / mean, slope / (1 - mean), bend
 
     def mean(self, linear: Array) -> Array:
         return np.asarray(self.link.inverse(linear.ravel())).reshape(linear.shape)
@@ -136,7 +156,9 @@ class GenericCurve(Curve):
 
         # Relative to the predictor, whose units are unknown, but not vanishing with it.
         bend = differentiate(slope, STEP * np.maximum(np.abs(linear), 1e-2))[0]
-        return self.mean(linear), slope(0.0), bend / slope(0.0)
+        mean, plain = self.mean(linear), slope(0.0)
+        level = (np.abs(mean[..., None] - self.limits) < _AT_LIMIT).any(-1)
+        return mean, np.where(level, 0.0, plain), np.where(level, 0.0, bend / plain)
 
 
 class Distribution(Curve):
@@ -184,6 +206,8 @@ class Normal(Distribution):
 
 
 class Cauchy(Distribution):
+    log_concave = False
+
     def logs(self, linear: Array) -> tuple[Array, Array, Array, Array]:
         below, above = (np.log(np.arctan2(1.0, side * linear) / np.pi) for side in (-1, 1))
         spread = 1 + linear**2
@@ -207,6 +231,8 @@ class Gumbel(Distribution):
 
 class GenericDistribution(Distribution):
     """Any of SciPy's continuous distributions."""
+
+    log_concave = False
 
     def __init__(self, distribution: Any) -> None:
         self.distribution = distribution

@@ -24,6 +24,10 @@ class Family(ABC):
     def __init__(self, curve: Curve) -> None:
         self.curve = curve
 
+    @property
+    def unimodal(self) -> bool:
+        return self.curve.log_concave
+
     @abstractmethod
     def variance(self, mean: Array) -> Array: ...
 
@@ -124,6 +128,12 @@ class Tweedie(Quasi):
         self.curve, self.power = curve, power
         self.positive, self.counts, self.discrete = power != 0, power == 1, power == 1
         self.canonical = power == 1 and isinstance(curve, Exponential)
+
+    @property
+    def unimodal(self) -> bool:
+        """It is concave for links from mean^(1 - power) to mean^(2 - power), the log being 0."""
+        link = 0.0 if isinstance(self.curve, Exponential) else getattr(self.curve, "power", np.nan)
+        return 1 - self.power <= link <= 2 - self.power if self.power else link == 1
 
     def variance(self, mean: Array) -> Array:
         return mean**self.power

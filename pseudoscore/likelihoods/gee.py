@@ -6,13 +6,14 @@ information. Source: Liang and Zeger (1986).
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 
 from ..engine.problem import Fit
-from ..numerics.differences import STEP, differentiate
+from ..numerics.differences import STEP, differentiate, jacobian
 from ..numerics.factors import eigen
 from ..numerics.linalg import TINY, Array, norm, transpose, vecmat
 from .glm import GLMLikelihood
@@ -29,6 +30,11 @@ class Precision:
     direct: sparse.csr_array
     pooled: sparse.csr_array | None = None
     pull: Array | None = None
+    root: Any = None  # a matrix A of the same form, such that this one is A'A
+
+    @classmethod
+    def of(cls, root: sparse.csr_array) -> "Precision":
+        return cls(sparse.csr_array(root.T @ root), root=cls(root))
 
     def times(self, values: Array) -> Array:
         """Along the last axis."""
@@ -40,6 +46,8 @@ class Precision:
 
 
 class EstimatingEquations(GLMLikelihood):
+    cuts = 1  # rows for each response
+
     def __init__(
         self, glm: GLMLikelihood, precision: Precision, patterns: list[Array], scale: float
     ) -> None:
@@ -49,7 +57,7 @@ class EstimatingEquations(GLMLikelihood):
         """
         super().__init__(glm.rows, glm.family, glm.typical)
         self.precision, self.patterns, self.scale = precision, patterns, scale
-        self.concave = self.costly_information = False
+        self.concave, self.costly_information, self.unimodal = False, False, True
         self.binary = self.family.highest == 1 and bool(np.isin(self.rows.response, [0, 1]).all())
 
     def with_rows(self, **changes: Any) -> Self:
@@ -60,9 +68,12 @@ class EstimatingEquations(GLMLikelihood):
     def blocks(self, dataset: Array) -> Iterator[tuple[slice, Rows]]:
         yield slice(None), self.rows.block(slice(None), dataset)
 
+    def _linear(self, rows: Rows, params: Array) -> Array:
+        return rows.predictor(params)
+
     def _terms(self, rows: Rows, params: Array) -> tuple[Array, Array, Array]:
         """The predictors, and each mean's slope and residual per unit of its spread."""
-        linear = rows.predictor(params)
+        linear = self._linear(rows, params)
         score = self.family.terms(linear, rows.response, False)[1]
         slope = np.sqrt(self.family.fisher(linear))
         return linear, slope, np.where(score == 0, 0.0, score / slope)
@@ -99,6 +110,11 @@ class EstimatingEquations(GLMLikelihood):
     def score_information(self, dataset: Array, params: Array, observed: Array | None) -> Array:
         return self._expected(self.rows.block(slice(None), dataset), params)
 
+    def whitened_design(self, fit: Fit) -> Array:
+        rows = self.rows.block(slice(None), fit.dataset)
+        scaled = rows.exog * self._terms(rows, fit.params)[1] * np.sqrt(rows.weights)
+        return self.precision.root.times(scaled).T[:, None]
+
     def _loaded_scores(self, rows: Rows, params: Array, loading: Array) -> Array:
         _, slope, residuals = self._terms(rows, params)
         scores = slope * self.precision.times(residuals * rows.weights)
@@ -128,7 +144,43 @@ class EstimatingEquations(GLMLikelihood):
             yield along, np.maximum(values, TINY**0.5) / count
 
     def mean_shifts(self, full: Array, fit: Fit) -> Iterator[tuple[Array, Array]]:
-        means = self.family.curve.mean(self.rows.predictor(fit.params))
+        means = self.family.curve.mean(self._linear(self.rows, fit.params))
         return self.whitened(
             fit.dataset, means, block_of(full, fit.dataset, slice(None))[:, 0] - means
         )
+
+
+class NominalEquations(EstimatingEquations):
+    """Each response is `cuts` rows of indicators, whose means are baseline-category logits.
+
+    statsmodels weights each as a binary response of its own, and so does this.
+    """
+
+    def _means(self, rows: Rows, params: Array) -> Array:
+        """The logs of each response's probabilities, with the baseline's last."""
+        linear = rows.predictor(params).reshape(len(params), -1, self.cuts)
+        return special.log_softmax(np.pad(linear, ((0, 0), (0, 0), (0, 1))), axis=-1)
+
+    def _linear(self, rows: Rows, params: Array) -> Array:
+        logs, own = self._means(rows, params), np.eye(self.cuts, self.cuts + 1, dtype=bool)
+        others = special.logsumexp(np.where(own, -np.inf, logs[:, :, None]), axis=-1)
+        return (logs[..., :-1] - others).reshape(len(params), -1)
+
+    def _cells(self, rows: Rows, params: Array) -> Array:
+        return special.expit(self._linear(rows, params))[:, None]
+
+    def _sums(self, rows: Rows, params: Array, curved: bool) -> tuple[Array, ...]:
+        equations = partial(super()._sums, rows, curved=False)
+        if not curved:
+            return equations(params)
+        return *equations(params), -jacobian(lambda point: equations(point)[1], params)
+
+    def _expected(self, rows: Rows, params: Array) -> Array:
+        """Minus the Jacobian in the means alone, transposed."""
+        slope = self._terms(rows, params)[1]
+        changes = jacobian(lambda point: self._cells(rows, point)[:, 0], params)
+        pooled = self.precision.times(transpose(changes) * (rows.weights / (slope + TINY))[:, None])
+        return (pooled * slope[:, None]) @ rows.exog.T
+
+    def _inequalities(self, rows: Rows) -> None:
+        """Separation is found by following the equations."""

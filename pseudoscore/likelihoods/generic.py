@@ -15,6 +15,8 @@ from ..engine.likelihood import Likelihood
 from ..numerics.differences import CENTRAL, differentiate, jacobian
 from ..numerics.linalg import Array, norm, quiet, transpose
 
+_EXPONENTIAL_FAMILIES = "TruncatedLFPoisson", "ConditionalPoisson"  # which are concave
+
 # A probe's length is right when the likelihood falls by this much over it, and is sought by
 # growing or shrinking it this many times, by this factor.
 _FALL, _PROBES, _GROWTH = (0.3, 1.5), 40, 8
@@ -24,7 +26,7 @@ _AGREE = 1e-6, 1e-7  # the relative errors of differenced scores and Hessians, w
 _ROUNDING = 1e-8  # in a row's log-likelihood, at the least dispersion
 _REACH = 2.1  # steps that the stencil needs on each side
 _LONGEST_START = 10.0  # unit steps; a guess that ran further off is drawn in along its line
-_NUMERICAL_FAILURES = (ArithmeticError, ValueError, np.linalg.LinAlgError)
+_NUMERICAL_FAILURES = (ArithmeticError, ValueError, RecursionError, np.linalg.LinAlgError)
 LEAST_DISPERSION = 1e-6  # statsmodels' count models lose their digits below this
 
 
@@ -84,7 +86,7 @@ class WeightedModel:
 class GenericLikelihood(Likelihood):
     """The model's parameters are basis @ ours. Differences are taken over `step` units."""
 
-    costly_information, batch_size = True, 16  # each point is a call of its own
+    costly_information, batched, batch_size = True, False, 16  # each point is a call of its own
 
     def __init__(
         self, model: Any, basis: Array, guess: Array, step: float, dispersion: bool
@@ -92,11 +94,14 @@ class GenericLikelihood(Likelihood):
         """With `dispersion`, the last parameter cannot be negative."""
         self.model, self.basis, self.guess, self.step = model, basis, guess, step
         self.size, self.dispersion = basis.shape[1], dispersion
+        self.unimodal = type(model).__name__ in _EXPONENTIAL_FAMILIES
         if dispersion:
             self.nonnegative, self.rounding = self.size - 1, _ROUNDING * len(model.endog)
             self.domain = Domain(np.eye(self.size)[-1:], np.zeros(1))
 
     def _weighted(self, weights: Array) -> Any:
+        if isinstance(self.model, WeightedModel):
+            return WeightedModel(self.model.model, self.model.weights * weights)
         return WeightedModel(self.model, weights)
 
     def reweighted(self, multipliers: Array) -> list[Self]:
@@ -105,6 +110,10 @@ class GenericLikelihood(Likelihood):
 
     def start(self) -> Array:
         return self.guess / max(1.0, norm(self.guess) / _LONGEST_START)
+
+    def other_starts(self, estimate: Array) -> Array:
+        """There is no neutral start to stretch from, so these are halfway to 0 and as far out."""
+        return np.array([0.5 * estimate, 1.5 * estimate])
 
     def _outer(self, params: Array) -> Array:
         outer = self.basis @ params

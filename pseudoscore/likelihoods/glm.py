@@ -25,6 +25,7 @@ class GLMLikelihood(RowLikelihood):
         super().__init__(rows, len(rows.exog))
         self.family, self.typical, self.concave = family, typical, family.canonical
         self.span = family.curve.span(family.highest) if family.positive else (-np.inf, np.inf)
+        self.unimodal = family.unimodal
         self.bounded = self.span != (-np.inf, np.inf)
         self.domain = self._polyhedron() if self.bounded else Domain()
 
@@ -84,6 +85,13 @@ class GLMLikelihood(RowLikelihood):
             weights *= vectors @ rows.exog
             total += weights @ rows.exog.T
         return total
+
+    def whitened_design(self, fit: Fit) -> Array:
+        """For one fit, Z (observations, 1, size): an observation's information is its own Z'Z."""
+        blocks = self._fisher_weights(fit.dataset, fit.params)
+        return np.concatenate([(rows.exog * np.sqrt(weights)).T for rows, weights in blocks])[
+            :, None
+        ]
 
     def _weight_slopes(self, linear: Array) -> list[Array]:
         """The first two derivatives of each row's expected weight."""

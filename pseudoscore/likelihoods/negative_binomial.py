@@ -6,6 +6,8 @@ log(1 + a j) over j < y. Every part is smooth at a = 0, which is the Poisson mod
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -13,8 +15,11 @@ from scipy import special
 
 from ..engine.domain import Domain
 from ..engine.problem import Fit
-from ..numerics.linalg import ROUNDING, Array, dot
-from .rows import Inequalities, RowLikelihood, Rows, block_of
+from ..numerics.linalg import ROUNDING, Array
+from .predictors import Curvatures, SeveralPredictors, Slopes
+from .rows import Inequalities, Rows, block_of
+
+_ALPHAS = 0.0, 5.0  # in units of a moderate one, from which other maxima are sought
 
 _SERIES = 0.03  # below this the closed forms cancel, and the series here are exact to rounding
 _FISHER, _FISHER_TERMS = 0.1, 36  # the a below which so many terms of Fisher's series are enough
@@ -92,32 +97,21 @@ def _spread_information(mean: Array, spread: Array) -> Array:
     return result
 
 
-class NegativeBinomialLikelihood(RowLikelihood):
-    """The last parameter is alpha / `unit`."""
+@dataclass(frozen=True)
+class NegativeBinomial:
+    """One row's distribution. Its predictors are the log mean and alpha / `unit`."""
 
-    breadth = 3
+    power: float
+    unit: float
 
-    def __init__(self, rows: Rows, power: float, unit: float) -> None:
-        super().__init__(rows, len(rows.exog) + 1)
-        self.power, self.unit, self.nonnegative = power, unit, len(rows.exog)
-        self.domain = Domain(np.eye(self.size)[-1:], np.zeros(1))
-        self.rounding = 10 * ROUNDING * float(rows.response[0].sum())  # its terms grow with y
-
-    def start(self) -> Array:
-        rows = self.rows
-        goal = np.log(rows.response.mean(0) + 0.5) - (0.0 if rows.offset is None else rows.offset)
-        return np.r_[rows.exog @ goal / self.count, 1.0]
-
-    def _state(self, rows: Rows, params: Array) -> tuple[Array, Array, Array]:
-        """The mean, a, and the derivative of a in the last parameter."""
-        mean = np.exp(np.maximum(rows.predictor(params[:, :-1]), _LEAST_PREDICTOR))
+    def state(self, predictors: list[Array]) -> tuple[Array, Array, Array]:
+        """The mean, a, and the derivative of a in the second predictor."""
+        mean, alpha = np.exp(np.maximum(predictors[0], _LEAST_PREDICTOR)), predictors[1]
         factor = self.unit * (np.ones(1) if self.power == 2 else mean ** (self.power - 2))
-        return mean, np.where(params[:, -1:] >= 0, params[:, -1:], np.nan) * factor, factor
+        return mean, np.where(alpha >= 0, alpha, np.nan) * factor, factor
 
-    def _terms(self, rows: Rows, params: Array) -> tuple[Array, ...]:
-        """The log-likelihood, two first derivatives and minus three second ones, by row."""
-        y, tilt = rows.response, self.power - 2
-        mean, a, factor = self._state(rows, params)
+    def terms(self, predictors: list[Array], y: Array) -> tuple[Array, Slopes, Curvatures]:
+        (mean, a, factor), tilt = self.state(predictors), self.power - 2
         rising, ratio, shrink = _log_rising(y, a), _log_ratio(a * mean), 1 / (1 + a * mean)
         loglike = rising[0] + y * np.log(mean * shrink) - mean * ratio[0]
         by_log = (y - mean) * shrink
@@ -125,57 +119,88 @@ class NegativeBinomialLikelihood(RowLikelihood):
         log_log, log_a = mean * (1 + a * y) * shrink**2, by_log * mean * shrink
         a_a = mean**3 * ratio[2] - rising[2] - y * (mean * shrink) ** 2
         drift = tilt * a
-        return (
-            loglike,
-            by_log + drift * by_a,
-            factor * by_a,
-            log_log + drift * (2 * log_a + drift * a_a - tilt * by_a),
-            factor * (log_a + drift * a_a - tilt * by_a),
-            factor**2 * a_a,
-        )
+        curvatures = {
+            (0, 0): log_log + drift * (2 * log_a + drift * a_a - tilt * by_a),
+            (0, 1): factor * (log_a + drift * a_a - tilt * by_a),
+            (1, 1): factor**2 * a_a,
+        }
+        return loglike, [by_log + drift * by_a, factor * by_a], curvatures
 
-    def _assemble(self, rows: Rows, slopes: Array, cross: Array, last: Array) -> Array:
-        information = np.empty((len(slopes), self.size, self.size))
-        information[:, :-1, :-1] = rows.grams(slopes * rows.weights)
-        information[:, -1, :-1] = information[:, :-1, -1] = (cross * rows.weights) @ rows.exog.T
-        information[:, -1, -1] = dot(last, rows.weights)
-        return information
-
-    def _sums(self, rows: Rows, params: Array, curved: bool) -> tuple[Array, ...]:
-        loglike, slope, last, *second = self._terms(rows, params)
-        gradient = np.c_[(slope * rows.weights) @ rows.exog.T, dot(last, rows.weights)]
-        sums = dot(loglike, rows.weights), gradient
-        return (*sums, self._assemble(rows, *second)) if curved else sums
-
-    def _expected(self, rows: Rows, params: Array) -> Array:
-        mean, a, factor = self._state(rows, params)
+    def fisher(self, predictors: list[Array]) -> Curvatures:
+        mean, a, factor = self.state(predictors)
         spread, drift = _spread_information(mean, a), (self.power - 2) * a
         slopes = mean / (1 + a * mean) + drift**2 * spread
-        return self._assemble(rows, slopes, drift * factor * spread, factor**2 * spread)
+        return {(0, 0): slopes, (0, 1): drift * factor * spread, (1, 1): factor**2 * spread}
+
+    def draw(self, rng: np.random.Generator, predictors: list[Array], count: int) -> Array:
+        mean, a, _ = self.state(predictors)
+        a = np.maximum(a, 10 * ROUNDING)
+        return rng.poisson(rng.gamma(1 / a, a * mean, (count, mean.shape[1]))).astype(float)
+
+
+class Poisson:
+    """The same for alpha = 0, whose only predictor is the log mean."""
+
+    def terms(self, predictors: list[Array], y: Array) -> tuple[Array, Slopes, Curvatures]:
+        mean = np.exp(predictors[0])
+        return y * predictors[0] - mean, [y - mean], {(0, 0): mean}
+
+    def fisher(self, predictors: list[Array]) -> Curvatures:
+        return {(0, 0): np.exp(predictors[0])}
+
+    def draw(self, rng: np.random.Generator, predictors: list[Array], count: int) -> Array:
+        return rng.poisson(np.exp(predictors[0]), (count, predictors[0].shape[1])).astype(float)
+
+
+class CountRows(SeveralPredictors):
+    """Counts with one of those distributions; alpha, if there is one, is the last parameter."""
+
+    unimodal = False  # a small sample can have one maximum at alpha = 0, and another inside
+
+    def __init__(self, rows: Rows, widths: list[int], law: Any, offset_at: int = 0) -> None:
+        super().__init__(rows, widths, offset_at)
+        self.law, self.rounding = law, 10 * ROUNDING * float(rows.response[0].sum())
+        if isinstance(law, NegativeBinomial):
+            self.nonnegative, self.domain = (
+                self.size - 1,
+                Domain(np.eye(self.size)[-1:], np.zeros(1)),
+            )
+
+    def start(self) -> Array:
+        rows, span, params = self.rows, self.spans[self.offset_at], np.zeros(self.size)
+        goal = np.log(rows.response.mean(0) + 0.5) - (0.0 if rows.offset is None else rows.offset)
+        params[span], params[span.stop :] = rows.exog[span] @ goal / self.count, 1.0
+        return params
+
+
+class NegativeBinomialLikelihood(CountRows):
+    def _terms(self, predictors: list[Array], response: Array) -> tuple[Array, Slopes, Curvatures]:
+        return self.law.terms(predictors, response)
+
+    def _fisher(self, predictors: list[Array]) -> Curvatures:
+        return self.law.fisher(predictors)
+
+    def other_starts(self, estimate: Array) -> Array:
+        """Given alpha it is nearly concave, so the starts differ in that alone."""
+        starts = np.repeat(estimate[None], len(_ALPHAS), 0)
+        starts[..., -1] = np.array(_ALPHAS)[:, None]
+        return starts
 
     def _cells(self, rows: Rows, params: Array) -> Array:
-        return self._state(rows, params)[0][:, None]
-
-    def _loaded_scores(self, rows: Rows, params: Array, loading: Array) -> Array:
-        _, slope, last, *_ = self._terms(rows, params)
-        scores = (loading[..., :-1] @ rows.exog) * slope[:, None]
-        scores += loading[..., -1:] * last[:, None]
-        return scores * rows.weights[:, None]
+        return self.law.state(self._predictors(rows, params))[0][:, None]
 
     def mean_shifts(self, full: Array, fit: Fit) -> Iterator[tuple[Array, Array]]:
         for span, rows in self.blocks(fit.dataset):
-            mean, a, _ = self._state(rows, fit.params)
+            mean, a, _ = self.law.state(self._predictors(rows, fit.params))
             shift = block_of(full, fit.dataset, span)[:, 0] - mean
             yield shift, mean * (1 + a * mean) / rows.weights
 
     def _inequalities(self, rows: Rows) -> Inequalities:
-        exog, used = np.c_[rows.exog.T, np.zeros(self.count)], rows.weights[0] > 0
+        exog, used = np.c_[rows.exog[:-1].T, np.zeros(self.count)], rows.weights[0] > 0
         zero = rows.response[0] == 0
         row = np.flatnonzero(used & zero)
         level = np.r_[exog[used & ~zero], np.eye(self.size)[-1:]]
         return Inequalities(-exog[row], level, row, np.ones((len(row), 1), bool))
 
     def draw(self, rng: np.random.Generator, params: Array, cells: Array, count: int) -> Array:
-        mean, a, _ = self._state(self.rows, params[None])
-        a = np.maximum(a, 10 * ROUNDING)
-        return rng.poisson(rng.gamma(1 / a, a * mean, (count, self.count))).astype(float)
+        return self.law.draw(rng, self._predictors(self.rows, params[None]), count)

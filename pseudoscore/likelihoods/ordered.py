@@ -16,7 +16,7 @@ from .rows import CategoryRows, Inequalities, Rows
 _NARROWING = 0.1  # the least share of a gap that a step leaves, so that it stays positive
 
 
-def _log_between(low: tuple[Array, Array], high: tuple[Array, Array]) -> Array:
+def log_between(low: tuple[Array, Array], high: tuple[Array, Array]) -> Array:
     """log(F(high) - F(low)) from the logs of both tails, using whichever tail is smaller."""
     upper = low[1] < high[0]
     larger = np.where(upper, low[1], high[0])
@@ -27,6 +27,7 @@ class OrderedLikelihood(CategoryRows):
     def __init__(self, rows: Rows, curve: Distribution, cuts: int) -> None:
         self.width, self.cuts, self.curve, self.breadth = len(rows.exog), cuts, curve, 2
         super().__init__(rows, self.width + cuts)
+        self.unimodal = curve.log_concave
 
     def start(self) -> Array:
         counts = np.bincount(self.rows.response[0], minlength=self.cuts + 1) + 0.5
@@ -64,7 +65,7 @@ class OrderedLikelihood(CategoryRows):
             parts = zip((*tails, -np.inf, 0), self.curve.logs(point), strict=True)
             ends.append([np.where(end, fixed, part) for fixed, part in parts])
         low, high = ends
-        loglike = _log_between((low[0], low[1]), (high[0], high[1]))
+        loglike = log_between((low[0], low[1]), (high[0], high[1]))
         return loglike, np.exp(low[2] - loglike), np.exp(high[2] - loglike), low[3], high[3]
 
     def _chosen(self, rows: Rows) -> Array:
@@ -106,7 +107,7 @@ class OrderedLikelihood(CategoryRows):
         below, above, density, _ = self.curve.logs(
             self.cut_points(params)[..., None] - linear[:, None]
         )
-        inner = _log_between((below[:, :-1], above[:, :-1]), (below[:, 1:], above[:, 1:]))
+        inner = log_between((below[:, :-1], above[:, :-1]), (below[:, 1:], above[:, 1:]))
         return np.concatenate([below[:, :1], inner, above[:, -1:]], axis=1), density
 
     def _cells(self, rows: Rows, params: Array) -> Array:

@@ -18,6 +18,7 @@ class Penalized(Likelihood):
         self.base, self.size, self.datasets = base, base.size, base.datasets
         self.domain, self.nonnegative, self.rounding = base.domain, base.nonnegative, base.rounding
         self.batch_size, self.costly_information = base.batch_size, base.costly_information
+        self.unimodal = self.unimodal and base.unimodal
 
     @abstractmethod
     def _penalized(self, dataset: Array, params: Array, *parts: Array) -> Any:
@@ -75,6 +76,8 @@ class Firth(Penalized):
     With C the inverse of I, its gradient is tr(C I_j) / 2, and its Hessian is
     (tr(C I_jk) - tr(C I_j C I_k)) / 2. It need not be concave.
     """
+
+    unimodal = False
 
     def _penalized(self, dataset: Array, params: Array, *parts: Array) -> Any:
         loglike, gradient, *rest = parts

@@ -10,6 +10,7 @@ import pandas as pd
 import patsy
 from statsmodels.base.model import LikelihoodModel
 
+from ..data.arguments import check_count
 from ..data.arrays import read_arrays
 from ..data.formula import read_formula
 from ..data.frames import as_floats, design_of
@@ -18,7 +19,7 @@ from ..data.sample import Covariates, Layout, Sample
 from ..data.subjects import ADDED
 from ..engine.problem import Problem
 from ..exceptions import listing
-from ..inference.fitted import Predictions
+from ..inference.predictions import Predictions
 from ..numerics.linalg import Array
 from .categorical_results import CategoricalResults, Cells
 from .fitted import CategoricalFit
@@ -84,7 +85,9 @@ class CategoricalModel(LikelihoodModel, ABC):
 
     def fit(
         self,
+        start_params: Any = None,
         *,
+        maxiter: int | None = None,
         cov_type: str = "nonrobust",
         cov_kwds: dict[str, Any] | None = None,
         use_t: bool | None = None,
@@ -101,10 +104,18 @@ class CategoricalModel(LikelihoodModel, ABC):
             ``use_correction`` (True by default) for statsmodels' small-sample factor.
         use_t : bool, optional
             With clusters, refer tests to t and F on one fewer degrees of freedom than clusters.
-        disp : bool
-            Accepted as in statsmodels; nothing is printed.
+        start_params, maxiter, disp
+            Accepted as in statsmodels. The fit chooses its own starts, runs until it has
+            converged, and prints nothing, so they change no result.
         """
-        return CategoricalResults(self, cov_type, cov_kwds or {}, bool(use_t))
+        if start_params is not None:
+            self._checked(start_params)
+        if maxiter is not None:
+            check_count(maxiter, "maxiter", 1)
+        return self._results(cov_type, cov_kwds or {}, bool(use_t))
+
+    def _results(self, *arguments: Any) -> CategoricalResults:
+        return CategoricalResults(self, *arguments)
 
     def conf_int(self, alpha: float = 0.05, **options: Any) -> pd.DataFrame:
         """Fit the model and call `conf_int` on the results."""
@@ -159,6 +170,7 @@ class OrdinalModel(CategoricalModel):
         freq_weights: Any = None,
         levels: Any = None,
         missing: str = "drop",
+        subset: Any = None,
         eval_env: int = 0,
         **options: Any,
     ) -> Self:
@@ -179,6 +191,8 @@ class OrdinalModel(CategoricalModel):
             The categories, lowest first.
         missing : {"drop", "raise"}
             Whether missing values are dropped, with a warning, or are an error.
+        subset : array_like, optional
+            True for each row to use, or the labels of those rows.
         eval_env : int
             How many calls above this one to look for the formula's functions.
         **options
@@ -186,7 +200,7 @@ class OrdinalModel(CategoricalModel):
         """
         environment = patsy.EvalEnvironment.capture(eval_env, reference=1)
         extra = {"groups": groups, "time": time, "freq_weights": freq_weights}
-        records = read_formula(formula, data, environment, cls._layout, extra)
+        records = read_formula(formula, data, environment, cls._layout, extra, subset)
         model = cls(read_records(records, cls._layout, levels, missing), **options)
         model.formula = formula
         return model
@@ -201,7 +215,7 @@ class OrdinalModel(CategoricalModel):
         return design_of(exog, names)
 
     @abstractmethod
-    def _means(self, exog: Array, index: pd.Index) -> Predictions:
+    def _means(self, exog: Array, index: pd.Index, which: str | None) -> Predictions:
         """What `conf_pred` reports for rows of the design."""
 
     def _extended(self, exog_extra: Any) -> Self:

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from scipy import special
+from statsmodels.stats.contrast import MultiCompResult, t_test_multi
 
+from ..exceptions import listing
 from ..inference.analysis import Analysis
 from ..inference.sandwich import Sandwich, cluster_correction
 from ..inference.variances import ModelBased, Variance
@@ -163,6 +165,36 @@ class CategoricalResults(Results):
     def resid_deviance(self) -> Array:
         parts = np.maximum(special.kl_div(self._cells.observed, self._cells.fitted), 0.0)
         return np.sign(self.resid_response) * np.sqrt(2 * parts)
+
+    def t_test_pairwise(
+        self, term_name: str, method: Any = "hs", alpha: float = 0.05, factor_labels: Any = None
+    ) -> MultiCompResult:
+        """Wald tests of each pair of a factor's levels, with statsmodels' arguments."""
+        sample = getattr(self.model, "_sample", None)
+        if term_name not in (codings := sample.covariates.codings if sample else {}):
+            raise ValueError(
+                f"{term_name!r} is not a factor of the model. They are {listing(codings)}."
+            )
+        levels, coding = codings[term_name]
+        levels = levels if factor_labels is None else list(factor_labels)
+        if len(levels) != len(coding):
+            raise ValueError(
+                f"factor_labels must have a label for each of the {len(coding)} levels."
+            )
+        first, second = np.triu_indices(len(levels), 1)
+        contrasts = np.zeros((len(first), len(self.params)))
+        contrasts[:, self.params.index.isin(self.model._terms[term_name])] = (
+            coding[second] - coding[first]
+        )
+        labels = [f"{levels[j]}-{levels[i]}" for i, j in zip(first, second, strict=True)]
+        frame = t_test_multi(self._plain(), contrasts, method, alpha=alpha, contrast_names=labels)
+        return MultiCompResult(
+            result_frame=frame,
+            contrasts=contrasts,
+            term=term_name,
+            contrast_labels=labels,
+            term_encoding_matrix=coding,
+        )
 
     def goodness_of_fit(self) -> pd.DataFrame:
         """Pearson's statistic and the deviance against the saturated table, with p-values.

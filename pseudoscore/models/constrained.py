@@ -90,7 +90,7 @@ class ConstrainedMultinomial(ConstrainedModel):
             raise ValueError("exog needs a link: the model is link(p) = exog @ beta.")
         point, cells = ordinary_point(counts.ravel(), samples), slice(counts.size)
         links: dict[str, Link] = {
-            name: FunctionLink(function, name, counts.shape, samples, point)
+            name: FunctionLink(function, name, counts.shape, samples, point).simplest()
             for name, function in (("link", link), ("constraint", constraint))
             if function is not None
         }

@@ -11,8 +11,9 @@ from ..data.frames import by_category
 from ..data.levels import show
 from ..data.sample import occasion_effects
 from ..data.table import read_table, table_sample
-from ..inference.fitted import Predictions
-from ..numerics.linalg import Array
+from ..inference.predictions import Predictions, between, category_probabilities
+from ..likelihoods.curves import Logistic
+from ..numerics.linalg import Array, dot
 from .base import OrdinalModel
 
 
@@ -22,6 +23,7 @@ def order_note(levels: list[Any], name: str = "") -> str:
 
 class CumulativeLogitModel(OrdinalModel):
     _equation: str
+    _averaged = False  # whether its probabilities are averages over a random intercept
 
     @classmethod
     def from_table(cls, table: Any, *, levels: Any = None) -> Self:
@@ -49,12 +51,34 @@ class CumulativeLogitModel(OrdinalModel):
             "A positive coefficient moves responses towards the lower categories.",
         ]
 
-    def _means(self, exog: Array, index: pd.Index) -> Predictions:
+    def _means(self, exog: Array, index: pd.Index, which: str | None) -> Predictions:
         cuts = len(self._cuts)
-        matrix = np.zeros((len(exog), cuts, len(self._basis)))
+        matrix: Array = np.zeros((len(exog), cuts, len(self._basis)))
         matrix[..., :cuts], matrix[..., cuts : cuts + exog.shape[1]] = np.eye(cuts), exog[:, None]
+        standard = matrix @ self._basis
+
+        def cumulative(row: Array, cut: Array, params: Array) -> tuple[Array, Array, Array, Array]:
+            return self._tails(standard[row, cut], params, which != "conditional")
+
+        if which in ("prob", "conditional"):
+            return category_probabilities(cumulative, matrix, index, self.levels)
         index = by_category(index, self._cuts, "cut")
-        return Predictions(index, matrix.reshape(len(index), -1), np.zeros(len(index)), expit)
+        matrix, shift = matrix.reshape(len(index), -1), np.zeros(len(index))
+        if which == "cumprob" and self._averaged:
+            row, cut = np.divmod(np.arange(len(index)), cuts)
+            return Predictions(
+                index, matrix, shift, expit, between(cumulative, row, 0 * cut - 1, cut, cuts)
+            )
+        note = "at u = 0" if self._averaged else None
+        return Predictions(
+            index, matrix, shift, np.asarray if which == "linear" else expit, note=note
+        )
+
+    def _tails(
+        self, rows: Array, params: Array, averaged: bool
+    ) -> tuple[Array, Array, Array, Array]:
+        """As `Cumulative`, for the predictors rows @ params."""
+        return *Logistic().logs(dot(rows, params))[:3], rows
 
     def _cumulative(self, linear: Array, params: Array) -> Array:
         return expit(linear)

@@ -10,8 +10,9 @@ from ..data.grouping import Grouping
 from ..data.subjects import Subjects
 from ..engine.problem import Problem
 from ..inference.description import Description
-from ..inference.fitted import FittedModel, Maximised, Predictions, Structure
+from ..inference.fitted import FittedModel, Maximised, Structure
 from ..inference.parameters import Parameters
+from ..inference.predictions import Predictions, Request
 from ..numerics.linalg import Array
 
 
@@ -47,16 +48,21 @@ class CategoricalFit(FittedModel):
 
 
 class OrdinalFit(CategoricalFit):
-    def predictions(self, newdata: Any, offset: Any, exposure: Any) -> Predictions:
-        if offset is not None or exposure is not None:
-            raise ValueError("This model has no offset or exposure. Leave them out.")
-        return self.model._means(*self.model._rows(newdata))
+    def predictions(self, request: Request) -> Predictions:
+        request.kind(*self.model._predictions, takes=())
+        return self.model._means(*self.model._rows(request.newdata), request.which)
 
     def structure(self) -> Structure:
         model, sample = self.model, self.model._sample
         matrix, cut_points = sample.covariates.matrix, model._layout.cut_points
         scores = np.asarray(getattr(model, "scores", 0))
-        data = [sample.response, sample.subject, sample.row_weights, sample.weights, scores]
+        weights = sample.row_weights * sample.weights[sample.subject]
+        data = {
+            "responses": sample.response,
+            "subjects": sample.subject,
+            "weights": weights,
+            "scores": scores,
+        }
         positions = np.arange(matrix.shape[1]) + (len(model.levels) - 1 if cut_points else 0)
         design = centred(matrix) if cut_points else matrix
         return Structure(model._title, data, [design], positions, len(model._basis))

@@ -10,7 +10,7 @@ from ..data.sample import Covariates, Layout, Sample
 from ..data.table import read_table, table_sample
 from ..engine.multinomials import TableModel, Tables
 from ..engine.solvers.constrained import TableProblem
-from ..inference.fitted import Predictions
+from ..inference.predictions import Predictions
 from ..likelihoods.tables.ordinal import global_log_odds_ratios
 from ..numerics.linalg import Array
 from .base import OrdinalModel
@@ -106,8 +106,10 @@ class GlobalOddsRatio(ConstrainedModel, OrdinalModel):
         )
         return [equation, *orders] + ([self._thin] if self._thin else [])
 
-    def _means(self, exog: Array, index: pd.Index) -> Predictions:
-        return Predictions(index, exog, np.zeros(len(exog)), np.exp)
+    def _means(self, exog: Array, index: pd.Index, which: str | None) -> Predictions:
+        return Predictions(
+            index, exog, np.zeros(len(exog)), np.asarray if which == "linear" else np.exp
+        )
 
     def _predict(self, params: Array, exog: Array, index: pd.Index, which: str) -> pd.Series:
         linear = exog @ params

@@ -16,7 +16,7 @@ from ..engine.domain import Domain
 from ..engine.multinomials import TableModel, Tables
 from ..engine.solvers.constrained import TableProblem
 from ..exceptions import DroppedDataWarning, listing, warn
-from ..inference.fitted import Predictions
+from ..inference.predictions import Predictions
 from ..likelihoods.tables.ordinal import mean_scores
 from ..numerics.linalg import Array
 from .base import OrdinalModel
@@ -128,8 +128,8 @@ class MeanResponse(ConstrainedModel, OrdinalModel):
         return model
 
     def _build(self, sample: Sample) -> list[str]:
-        numeric = all(isinstance(level, Real | np.bool_) for level in self.levels)
-        default = self.levels if numeric else None
+        numeric = all(isinstance(key(level), Real | np.bool_) for level in self.levels)
+        default = [key(level) for level in self.levels] if numeric else None
         self.scores = read_scores(
             default if self.scores is None else self.scores, self.levels, "scores"
         )
@@ -164,7 +164,7 @@ class MeanResponse(ConstrainedModel, OrdinalModel):
         ]
         return [note for note in notes if note]
 
-    def _means(self, exog: Array, index: pd.Index) -> Predictions:
+    def _means(self, exog: Array, index: pd.Index, which: str | None) -> Predictions:
         return Predictions(index, exog, np.zeros(len(exog)), np.asarray)
 
     def _predict(self, params: Array, exog: Array, index: pd.Index, which: str) -> pd.Series:

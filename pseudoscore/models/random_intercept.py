@@ -6,6 +6,8 @@ from math import prod
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from scipy import special
 from scipy.special import expit
 
 from ..data.design import cumulative_basis, standardise
@@ -18,12 +20,14 @@ from ..inference.description import Description
 from ..inference.simulation.clusters import cluster_replicates
 from ..inference.simulation.replicates import Replicates
 from ..inference.variances import HasScoreVariance
+from ..likelihoods.curves import Logistic
 from ..likelihoods.mixed import patterns
 from ..likelihoods.mixed.clusters import merge_clusters
+from ..likelihoods.mixed.integrals import cluster_terms
 from ..likelihoods.mixed.ordinal import RandomInterceptLikelihood
-from ..numerics.linalg import Array, norm, quiet, row_codes
+from ..numerics.linalg import Array, dot, norm, quiet, row_codes
 from ..numerics.quadrature import REACH, rule
-from .categorical_results import Cells
+from .categorical_results import CategoricalResults, Cells
 from .cumulative import CumulativeLogitModel
 from .fitted import OrdinalFit
 from .tabulated import tabulate
@@ -35,7 +39,8 @@ _PREDICTED = 2000  # distinct predictors to average over the intercept at once
 class RandomInterceptFit(OrdinalFit):
     def __init__(self, model: Any, results: Any) -> None:
         super().__init__(model, results)
-        self.parameters = replace(self.parameters, ranges={self.problem.size - 1: (0.0, np.inf)})
+        sigma = self.problem.size - 1
+        self.parameters = replace(self.parameters, ranges={sigma: (0.0, np.inf)}, scales=(sigma,))
 
     def subjects(self) -> Subjects:
         places = self.model._places
@@ -73,6 +78,27 @@ class RandomInterceptFit(OrdinalFit):
         )
 
 
+class MixedResults(CategoricalResults):
+    """The results of a random-intercept model."""
+
+    @property
+    @quiet
+    def random_effects(self) -> dict[Any, pd.Series]:
+        """Each cluster's expected intercept given its responses, in the form of MixedLM's."""
+        model: Any = self.model
+        params, likelihood = model._problem.full.params, model._problem.likelihood
+        # By Tweedie's formula it is sigma^2 times the score for a shift of the cluster's
+        # predictors.
+        scores = np.concatenate(
+            [cluster_terms(g, params, likelihood.fineness)[1][0] for g in likelihood.groups]
+        )
+        means = params[0, -1] ** 2 * scores[model._places, : len(model.levels) - 1].sum(1)
+        labels = model._sample.subject_labels or range(len(means))
+        return {
+            label: pd.Series([mean], ["Group"]) for label, mean in zip(labels, means, strict=True)
+        }
+
+
 class RandomInterceptCumulativeLogit(CumulativeLogitModel):
     """logit P(y_ts <= j | u_s) = u_s + alpha_j + x_ts' beta, with u_s normal (0, sigma^2).
 
@@ -100,7 +126,7 @@ class RandomInterceptCumulativeLogit(CumulativeLogitModel):
     """
 
     _problem: MixedProblem
-    _fitted = RandomInterceptFit
+    _fitted, _averaged = RandomInterceptFit, True
     _title = "Random-intercept cumulative logit model"
     _equation = "logit P(y_ts <= j | u_s) = u_s + alpha_j + x_ts'beta, u_s ~ N(0, sigma^2)"
     _layout = Layout(cut_points=True, complete=False)
@@ -146,6 +172,20 @@ class RandomInterceptCumulativeLogit(CumulativeLogitModel):
             averages.append((expit(part[:, None] + sigma * nodes) * np.exp(log_weights)).sum(1))
         return np.concatenate(averages)[which].reshape(linear.shape)
 
+    def _tails(
+        self, rows: Array, params: Array, averaged: bool
+    ) -> tuple[Array, Array, Array, Array]:
+        if not averaged:
+            return super()._tails(rows, params, averaged)
+        linear, sigma = dot(rows, params)[:, None], params[:, -1]
+        # A far tail's mass lies up to sigma standard deviations out.
+        reach = REACH + np.minimum(np.abs(sigma), np.abs(linear[:, 0] / sigma))
+        nodes, log_weights = rule(-reach, reach, np.ones(1), sigma, -linear, 1)
+        parts = np.array(Logistic().logs(linear + sigma[:, None] * nodes)[:3]) + log_weights
+        below, above, density = special.logsumexp(parts, axis=-1)
+        by_sigma = dot(np.exp(parts[2] - density[:, None]), nodes)
+        return below, above, density, np.c_[rows[:, :-1], by_sigma]
+
     @quiet
     def _cells(self) -> Cells:
         """A table when all subjects share the occasions; otherwise rows by categories."""
@@ -174,6 +214,9 @@ class RandomInterceptCumulativeLogit(CumulativeLogitModel):
         df_resid = likelihood.pattern_count - sum(len(d.weights) for d in likelihood.designs) - size
         pearson, deviance = likelihood.goodness_of_fit(params)
         return Cells(observed, fitted, pearson, deviance, df_resid, size)
+
+    def _results(self, *arguments: Any) -> CategoricalResults:
+        return MixedResults(self, *arguments)
 
     def _designs(self) -> int:
         exog = self._sample.wide()[1]

@@ -8,14 +8,18 @@ import numpy as np
 import pandas as pd
 from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.iolib.summary import Summary
+from statsmodels.stats.contrast import WaldTestResults
 
 from ..data.frames import as_index
+from ..engine.capabilities import has
 from ..exceptions import BoundaryWarning, warn
 from ..inference.analysis import Analysis
 from ..inference.estimates import Estimates
+from ..inference.fitted import HasStructure
 from ..inference.reference import Reference
 from ..inference.targets import Targets
 from ..numerics.linalg import Array
+from ..report.rendering import FrameSummary
 from ..verbs import (
     anova,
     coverage,
@@ -74,7 +78,10 @@ class Results(LikelihoodModelResults, ABC):
         """statsmodels' Wald tests need the parameters as an array."""
         params, covariance = self.params.to_numpy(), self.normalized_cov_params
         plain = LikelihoodModelResults(self.model, params, covariance, use_t=self.use_t)
-        plain.df_resid, plain.cov_type = self._analysis().variance.df or self.df_resid, "nonrobust"
+        plain.df_resid, plain.cov_type = (
+            self._analysis().variance.df or max(self.nobs - len(params), 1),
+            "nonrobust",
+        )
         return plain
 
     def t_test(self, *args: Any, **kwargs: Any) -> Any:
@@ -84,6 +91,53 @@ class Results(LikelihoodModelResults, ABC):
     def wald_test(self, *args: Any, **kwargs: Any) -> Any:
         """statsmodels' joint Wald test."""
         return self._plain().wald_test(*args, **kwargs)
+
+    def f_test(self, *args: Any, **kwargs: Any) -> Any:
+        """statsmodels' joint Wald test, referred to F."""
+        return self._plain().f_test(*args, **kwargs)
+
+    def wald_test_terms(
+        self,
+        skip_single: bool = False,
+        extra_constraints: Any = None,
+        combine_terms: Any = None,
+        scalar: bool | None = True,
+    ) -> WaldTestResults:
+        """A Wald test of each term, with the arguments of statsmodels' method."""
+        parameters = self._analysis().parameters
+        names, covered = parameters.names, {x for term in parameters.terms.values() for x in term}
+        terms = {name: [name] for name in names if name not in covered} | parameters.terms
+        terms = dict(sorted(terms.items(), key=lambda item: names.index(item[1][0])))
+        chosen = {term: x for term, x in terms.items() if len(x) > 1 or not skip_single}
+        for part in combine_terms or []:
+            chosen[part] = [name for term, x in terms.items() if part in term for name in x]
+        matrices = [(term, np.eye(len(names))[np.isin(names, x)]) for term, x in chosen.items()]
+        rows = {}
+        for term, matrix in matrices + list(extra_constraints or []):
+            test = self.wald_test(matrix, scalar=True)
+            rows[term] = [test.statistic, test.pvalue, len(matrix), *[test.df_denom] * self.use_t]
+        columns = ["statistic", "pvalue", "df_constraint", *["df_denom"] * self.use_t]
+        table = pd.DataFrame.from_dict(rows, orient="index", columns=columns)
+        return WaldTestResults(None, "F" if self.use_t else "chi2", None, table=table)
+
+    def t_test_pairwise(self, *args: Any, **kwargs: Any) -> Any:
+        """statsmodels' Wald tests of each pair of a factor's levels."""
+        return self._plain().t_test_pairwise(*args, **kwargs)
+
+    @cached_property
+    def llr(self) -> float:
+        """The likelihood-ratio statistic against the model with constants alone, or NaN."""
+        model = self._analysis().model
+        return float(indices.fit_indices(model)["lr_chi2"]) if has(model, HasStructure) else np.nan
+
+    @property
+    def llnull(self) -> float:
+        """The log-likelihood of that model."""
+        return self.llf - self.llr / 2
+
+    def summary2(self, alpha: float = 0.05, **options: Any) -> FrameSummary:
+        """As `summary`, with DataFrames for its `tables`."""
+        return FrameSummary(self.summary(alpha, **options))
 
     @cached_property
     def bse(self) -> pd.Series:

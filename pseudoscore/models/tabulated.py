@@ -19,10 +19,15 @@ from ..exceptions import SparseDataWarning, warn
 from ..inference.analysis import Analysis
 from ..inference.fitted import FittedModel
 from ..inference.table_estimands import FlatTable, TableModelFit, table_estimand
+from ..inference.variances import Variance
 from ..numerics.linalg import Array, row_codes
 from .base import CategoricalModel
 from .categorical_results import Cells
 from .fitted import CategoricalFit, OrdinalFit
+
+# With three or more occasions and categories, and this share of the cells empty, Wald's interval
+# covered as little as 86% in simulations, and the pseudo-score 58%. Binary responses were unharmed.
+_SPARSE = 1 / 3
 
 # With fewer patterns, or a smaller share of subjects in thin ones, their bias is lost in the error.
 _FEW_PATTERNS, _THIN_SHARE = 4, 0.2
@@ -98,6 +103,21 @@ class OrdinalTableFit(OrdinalFit, TableModelFit):
 
     def reservation(self, need: type, analysis: Analysis, matrix: Array) -> str | None:
         counts, nobs = self.problem.likelihood.counts, self.model.nobs
+        occasions, empty = len(self.model._shape), (counts == 0).mean()
+        if (
+            need in (HasMeans, HasCells, Variance)
+            and min(occasions, self.model._shape[0]) > 2
+            and empty > _SPARSE
+        ):
+            what = (
+                "Wald's standard error can be far too small"
+                if need is Variance
+                else "Intervals that compare fitted counts can be far too short"
+            )
+            return (
+                f"The table of {occasions} occasions is sparse: {empty:.0%} of its {counts.size:,} "
+                f"cells are empty. {what} there. Use method='score'."
+            )
         if need not in (HasMeans, HasCells) or counts.size < max(_MANY_CELLS, 2 * nobs):
             return None
         if (filled := self.problem.fitted[counts == 0].sum()) < 1:

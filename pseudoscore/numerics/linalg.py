@@ -90,6 +90,8 @@ class Batch:
         for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True):
             mine[index] = theirs
 
+    __getitem__, __setitem__ = take, put  # so that one batch can be a field of another
+
     def copy(self) -> Self:
         return type(self)(*[field.copy() for field in vars(self).values()])
 

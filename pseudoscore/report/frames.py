@@ -5,9 +5,25 @@ from typing import Any
 import pandas as pd
 
 from . import plotting
+from .rendering import latex_text
 
 
-class Comparison(pd.DataFrame):
+class Labelled(pd.DataFrame):
+    def to_latex(self, *args: Any, **options: Any) -> Any:
+        """As a DataFrame's, with the labels kept as text unless `escape` is given."""
+        if "escape" in options:
+            return pd.DataFrame(self).to_latex(*args, **options)
+        frame = pd.DataFrame(self).rename(index=_escaped, columns=_escaped)
+        names = ([name and _escaped(name) for name in axis.names] for axis in frame.axes)
+        frame.index.names, frame.columns.names = names
+        return frame.to_latex(*args, escape=False, **options)
+
+
+def _escaped(label: Any) -> str:
+    return latex_text(str(label))
+
+
+class Comparison(Labelled):
     """Several methods' intervals."""
 
     def plot(self, ax: Any = None) -> Any:
@@ -15,7 +31,7 @@ class Comparison(pd.DataFrame):
         return plotting.forest(self, ax)
 
 
-class Band(pd.DataFrame):
+class Band(Labelled):
     """Fitted means and their limits."""
 
     _metadata = ["newdata"]
@@ -30,7 +46,7 @@ class Band(pd.DataFrame):
         return plotting.band(self, self.newdata, x, ax)
 
 
-class Coverage(pd.DataFrame):
+class Coverage(Labelled):
     """Each method's coverage and errors."""
 
     _metadata = ["level"]

@@ -3,11 +3,18 @@
 import pandas as pd
 from statsmodels.iolib.summary import Summary
 
-from ..inference.analysis import Analysis
+from ..inference.description import Description
+from ..inference.estimates import Estimates
 from ..inference.pivots import Pivotal
 from ..inference.targets import show
 from ..inference.tests import Test
 from .rendering import TextSummary, TextTable
+
+_STATUSES = {
+    "at a bound": "is the parameter's bound",
+    "approximate": "is approximate",
+    "failed": "was not found",
+}
 
 _FIXED_POINT = 1e-3, 1e6  # between which four decimals show at least two digits, in a short column
 
@@ -21,14 +28,10 @@ def _number(value: float) -> str:
 
 
 def summarise(
-    analysis: Analysis, test: Test, frame: pd.DataFrame, alpha: float, exp: bool
+    description: Description, estimates: Estimates, test: Test, frame: pd.DataFrame
 ) -> Summary:
-    description, method, sides, df = (
-        analysis.describe(),
-        test.method,
-        test.sides,
-        analysis.variance.df,
-    )
+    analysis, method, sides = estimates.analysis, test.method, test.sides
+    alpha, exp, df = frame.attrs["alpha"], frame.attrs["exp"], analysis.variance.df
     facts = {**description.facts, "Tests and limits": method.label()}
     if analysis.variance.design_effect != 1:
         facts["Design effect"] = f"{analysis.variance.design_effect:g}"
@@ -51,10 +54,15 @@ def summarise(
     notes = [*description.notes, *method.notes(description, frame)]
     if exp:
         notes.append("Estimates and limits are exponentiated; standard errors are not.")
+        if estimates.scales.any():
+            notes.append(f"Nor is {estimates.targets.named(estimates.scales)}.")
     if df is not None:
         notes.append(f"The reference distribution is F(1, {df:g}).")
-    for status, text in (("at a bound", "is the parameter's bound"), ("failed", "was not found")):
+    for status, text in _STATUSES.items():
         if (which := (frame.lower_status == status) | (frame.upper_status == status)).any():
             notes.append(f"A limit {text} for: {', '.join(map(show, frame.index[which]))}.")
+    numbers = frame[list(headers)].rename(
+        columns=headers | {"estimate": "Coef.", "std_err": "Std.Err."}
+    )
     head = TextTable([[f"{key}:", value] for key, value in facts.items()], None, description.title)
-    return TextSummary([head, TextTable(rows, list(headers.values()))], notes)
+    return TextSummary([head, TextTable(rows, list(headers.values()))], notes, numbers)

@@ -10,11 +10,12 @@ from ..inference.estimates import Estimates
 from ..inference.nested import nested, tested_terms
 from ..inference.targets import Untestable, restrictions
 from ..inference.tests import DEFAULT, Test
+from ..report.progress import watching
 from .reading import analysis_of
 
 
 def anova(
-    results: Any, other: Any = None, *, method: str = DEFAULT, **options: Any
+    results: Any, other: Any = None, *, method: str = DEFAULT, progress: bool = True, **options: Any
 ) -> pd.DataFrame:
     """A test of each term given all the others; or the test between two nested fits.
 
@@ -25,7 +26,7 @@ def anova(
     other : results, optional
         A larger or a smaller model of the same rows. The dispersion and any robust covariance
         are the larger one's.
-    method, **options
+    method, progress, **options
         As in `hypothesis_test`; ``"profile"`` is the likelihood-ratio test.
 
     Returns
@@ -55,7 +56,8 @@ def anova(
     test, rows = Test.of(analysis, method, **options), []
     for term, matrix in hypotheses.items():
         try:
-            outcome = test.joint(Estimates(analysis, restrictions(analysis.parameters, matrix)))
+            with watching(progress):
+                outcome = test.joint(Estimates(analysis, restrictions(analysis.parameters, matrix)))
             rows.append((outcome.statistic, outcome.df, outcome.pvalue))
         except Untestable:
             warn(f"The term {term!r} is aliased with others, so its test is NaN.", BoundaryWarning)

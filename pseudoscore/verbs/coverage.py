@@ -13,9 +13,10 @@ from ..exceptions import ConvergenceWarning, warn
 from ..inference.estimates import Estimates
 from ..inference.fitted import Simulates
 from ..inference.pivots import signed_roots
+from ..inference.reported import reported_rule
 from ..inference.simulation.replicates import Replicates, run
 from ..inference.targets import Targets, select
-from ..inference.tests import Test, tests_of
+from ..inference.tests import Test, one_or_several, tests_of
 from ..numerics.linalg import Array, quiet
 from ..report.frames import Coverage
 from ..report.progress import watching
@@ -32,7 +33,13 @@ def _outcomes(
 
     An interval holds the truth when the test accepts an error of 0, so no limit has to be found.
     """
-    variance, source = batch.variance.with_reference(*like), np.arange(len(batch.shares))
+    df, design_effect, rule = like
+    variance, source = (
+        batch.variance.with_reference(df, design_effect),
+        np.arange(len(batch.shares)),
+    )
+    if rule is not None:
+        variance.factor = rule.factor(variance)
     methods, shares = [test.pivotal for test in tests], np.empty((len(errors), len(tests), 4))
     for i, shift in enumerate(errors.shift):
         posed = errors.posed(variance, basis, np.full((len(source), 1), i), source)
@@ -51,6 +58,7 @@ def coverage(
     results: Any,
     *,
     methods: Sequence[str] | None = None,
+    method: str | None = None,
     cols: Any = None,
     contrasts: Any = None,
     alpha: float = 0.05,
@@ -70,7 +78,7 @@ def coverage(
     results : results
         A fit of one of this package's models, or a GLM, discrete or ordinal fit.
     methods : list of str, optional
-        As in `compare`.
+        As in `compare`; `method` names a single one.
     cols, contrasts, alpha, progress, **options
         As in `conf_int`.
     reps : int
@@ -100,7 +108,7 @@ def coverage(
                    pseudo_score     0.958  0.021  0.021    0.0     0.0
     """
     analysis = analysis_of(results, options)
-    tests = tests_of(analysis, methods, **options)
+    tests = tests_of(analysis, one_or_several(method, methods), **options)
     pivots, tail = [test.pivotal for test in tests], tests[0].sides.tail(alpha)
     source = analysis.require(
         Simulates,
@@ -115,7 +123,10 @@ def coverage(
             "play the truth. Leave it out with cols=, or fit plausible expected counts."
         )
     errors, basis = replace(targets, shift=-estimates.finite), analysis.parameters.basis
-    like = analysis.variance.df, analysis.variance.design_effect
+    rule = reported_rule(analysis) if any(pivot.relies_on_std_err for pivot in pivots) else None
+    like = analysis.variance.df, analysis.variance.design_effect, rule
+    for test in tests:
+        test.caution(estimates, limits=False)
     work = partial(_outcomes, tests, tail, errors, basis, like)
     with watching(progress):
         parts = run(work, source.simulate(generator(seed), check_count(reps, "reps", 1)), n_jobs)

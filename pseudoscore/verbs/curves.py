@@ -13,7 +13,7 @@ from ..exceptions import listing
 from ..inference.analysis import Analysis
 from ..inference.estimates import Estimates
 from ..inference.targets import named_or_written
-from ..inference.tests import tests_of
+from ..inference.tests import one_or_several, tests_of
 from ..numerics.linalg import Array
 from ..report import plotting
 from ..report.progress import watching
@@ -96,10 +96,8 @@ def profile(
     0.5             4.60     4.54   4.31          4.56
     1.0             0.33     0.32   0.31          0.32
     """
-    if method is not None and methods is not None:
-        raise ValueError("Pass method= or methods=, not both.")
     analysis = analysis_of(results, options)
-    tests = tests_of(analysis, method or methods, **options)
+    tests = tests_of(analysis, one_or_several(method, methods), **options)
     pivots = [test.pivotal for test in tests]
     with watching(progress):
         estimates = identified(analysis, [param], 1)

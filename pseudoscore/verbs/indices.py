@@ -14,12 +14,16 @@ from ..inference.methods.wald import Wald
 from ..inference.nested import outside, reduction, structure_of, tested_terms
 from ..inference.pivots import Pivotal
 from ..inference.targets import Targets, select
+from ..inference.tests import tests_of
 from ..inference.variances import ModelBased
 from ..numerics.linalg import Array
+from ..report.progress import watching
 from .reading import analysis_of
 
 
-def fit_indices(results: Any, subset: Any = None) -> pd.Series:
+def fit_indices(
+    results: Any, subset: Any = None, *, progress: bool = True, **options: Any
+) -> pd.Series:
     """Indices of how much a model explains, from Harrell's *Regression Modeling Strategies*.
 
     Parameters
@@ -28,6 +32,8 @@ def fit_indices(results: Any, subset: Any = None) -> pd.Series:
         A fit with a likelihood.
     subset : str or list of str, optional
         Terms or parameters whose adequacy is wanted.
+    progress, **options
+        As in `conf_int`. The indices rest on the likelihood, so a design is refused.
 
     Returns
     -------
@@ -50,11 +56,15 @@ def fit_indices(results: Any, subset: Any = None) -> pd.Series:
     adequacy          0.992
     dtype: float64
     """
-    analysis = analysis_of(results, {})
-    if analysis.refusal(ModelBased, HasLikelihood) is not None:
+    analysis = analysis_of(results, options)
+    tests_of(analysis, None, **options)  # which checks the other options
+    if (
+        analysis.refusal(ModelBased, HasLikelihood) is not None
+        or analysis.variance.design_effect != 1
+    ):
         raise ValueError(
-            "These indices need a plain likelihood. Refit without the robust covariance or the "
-            "penalty; a penalised fit has effective_df and modified_aic of its own."
+            "These indices need a plain likelihood. Leave out the design, the robust covariance or "
+            "the penalty; a penalised fit has effective_df and modified_aic of its own."
         )
     structure, facts = structure_of(analysis), analysis.provider(HasLikelihood).maximised()
     nobs = facts.nobs
@@ -74,7 +84,9 @@ def fit_indices(results: Any, subset: Any = None) -> pd.Series:
         if not (df := len(matrix)):
             return 0.0, 0
         estimates = Estimates(analysis, Targets(matrix, np.zeros(df), [""] * df))
-        return method.statistics(estimates, np.arange(df)[None], np.zeros((1, df))).item() ** 2, df
+        with watching(progress):
+            root = method.statistics(estimates, np.arange(df)[None], np.zeros((1, df)))
+        return root.item() ** 2, df
 
     def as_ratio(drop: float) -> float:
         """A normal likelihood is maximised over its variance too."""

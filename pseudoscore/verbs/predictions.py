@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..inference.estimates import Estimates
-from ..inference.fitted import Predicts
+from ..inference.predictions import Predicts, Request
 from ..inference.targets import Targets
 from ..inference.tests import DEFAULT, Test
 from ..numerics.linalg import row_codes
@@ -23,6 +23,8 @@ def conf_pred(
     method: str = DEFAULT,
     offset: Any = None,
     exposure: Any = None,
+    which: str | None = None,
+    exog_infl: Any = None,
     progress: bool = True,
     **options: Any,
 ) -> Band:
@@ -38,13 +40,19 @@ def conf_pred(
     alpha, method, progress, **options
         As in `conf_int`.
     offset, exposure : array_like, optional
-        For the new data.
+        For the new data. For the fitted rows, each defaults to the fit's own.
+    which : str, optional
+        What to predict, in the words of the model's ``predict``: ``"mean"``, ``"linear"``,
+        ``"prob"``, ``"cumprob"`` and so on.
+    exog_infl : array_like, optional
+        For a zero-inflated model, the new data's inflation design.
 
     Returns
     -------
     DataFrame
         Columns ``mean``, ``lower`` and ``upper``. Ordinal models have a row for each cumulative
-        probability, and MNLogit one for each category. ``.plot(x)`` draws the band.
+        probability, and MNLogit one for each category. A random intercept is held at 0 unless
+        `which` says otherwise. ``.plot(x)`` draws the band.
 
     Examples
     --------
@@ -58,16 +66,18 @@ def conf_pred(
     """
     analysis = analysis_of(results, options)
     test = Test.of(analysis, method, **options)
+    request = Request(newdata, offset, exposure, which, exog_infl)
     message = (
         "This model has no fitted mean that conf_pred knows. For a linear predictor or a "
         "hazard ratio, pass its covariates to conf_int as contrasts=."
     )
     with watching(progress), np.errstate(all="ignore"):
-        wanted = analysis.require(Predicts, message).predictions(newdata, offset, exposure)
+        wanted = analysis.require(Predicts, message).predictions(request)
         if wanted.functions is not None:
             analysis = replace(analysis, reported=None)
         # Equal rows are worked out once, and a row of zeros has nothing to estimate.
-        which, first = row_codes(np.c_[wanted.matrix, wanted.shift])
+        key = wanted.shift if wanted.key is None else np.c_[wanted.shift, wanted.key]
+        same, first = row_codes(np.c_[wanted.matrix, key])
         labels, shift = wanted.index[first].tolist(), wanted.shift[first]
         targets = Targets(wanted.matrix[first], shift, labels, wanted.functions, first)
         values = np.repeat(shift[:, None], 3, axis=1)
@@ -75,6 +85,6 @@ def conf_pred(
             estimates = Estimates(analysis, targets.take(estimated))
             values[estimated] = np.c_[estimates.value, test.limits(estimates, alpha).values]
             estimates.warn_of_boundary(test.method.relies_on_std_err)
-        band = Band(wanted.mean(values)[which], wanted.index, ["mean", "lower", "upper"])
-    band.newdata = newdata
+        band = Band(wanted.mean(values)[same], wanted.index, ["mean", "lower", "upper"])
+    band.newdata, band.columns.name = newdata, wanted.note
     return band

@@ -101,6 +101,7 @@ def conf_region(
             raise ValueError(
                 "The two parameters are multiples of each other. Pick two that differ."
             )
+        test.caution(estimates, limits=False)
         reference = pivot.reference(estimates.pose(np.array([[0, 1]])))
         circle = np.c_[np.cos(angles), np.sin(angles)]
         root = reference.joint_critical(check_alpha(alpha), 2)

@@ -1,6 +1,7 @@
 """Tables of estimates, tests and limits."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from ..data.frames import as_index
 from ..engine.problem import Status
 from ..inference.estimates import Estimates
 from ..inference.targets import select
-from ..inference.tests import DEFAULT, Test, tests_of
+from ..inference.tests import DEFAULT, Test, one_or_several, tests_of
 from ..report.frames import Comparison
 from ..report.progress import watching
 from ..report.summary import summarise
@@ -21,14 +22,15 @@ from .reading import analysis_of
 def _frame(estimates: Estimates, test: Test, alpha: float, exp: bool) -> pd.DataFrame:
     limits, tests = test.table(estimates, alpha)
     estimates.warn_of_boundary(test.method.relies_on_std_err)
-    with np.errstate(over="ignore"):
-        value, lower, upper = (np.exp if exp else np.asarray)([estimates.value, *limits.values.T])
+    value, lower, upper = estimates.shown(np.c_[estimates.value, limits.values], exp).T
     columns = {"estimate": value, "std_err": estimates.std_err}
     columns |= {name: tests.pop(name) for name in ("statistic", "pvalue")}
     columns |= {"lower": lower, "upper": upper}
     for side, statuses in zip(("lower", "upper"), limits.status.T, strict=True):
         columns[f"{side}_status"] = np.array([Status(status).label for status in statuses])
-    return pd.DataFrame(columns | tests, index=as_index(estimates.targets.labels))
+    frame = pd.DataFrame(columns | tests, index=as_index(estimates.targets.labels))
+    frame.attrs = {"method": test.method.name, "alpha": alpha, "exp": exp}
+    return frame
 
 
 def summary_frame(
@@ -50,14 +52,15 @@ def summary_frame(
         As in `conf_int`.
     exp : bool
         Exponentiate the estimates and limits, to give odds or rate ratios. The standard error
-        stays on the log scale.
+        stays on the log scale, and an SD or a dispersion is left alone.
 
     Returns
     -------
     DataFrame
         Columns ``estimate``, ``std_err``, ``statistic`` (chi-squared, or F), ``pvalue``,
         ``lower``, ``upper``, and ``lower_status`` and ``upper_status``, each of which is
-        "found", "infinite", "at a bound" or "failed". The bootstrap adds the counts
+        "found", "infinite", "at a bound", "approximate" or "failed". ``attrs`` records the
+        ``method``, ``alpha`` and ``exp``. The bootstrap adds the counts
         ``infinite_reps`` and ``failed_reps``.
 
     Examples
@@ -83,6 +86,9 @@ def summary(
     cols: Any = None,
     contrasts: Any = None,
     progress: bool = True,
+    title: str | None = None,
+    yname: str | None = None,
+    xname: Sequence[str] | None = None,
     **options: Any,
 ) -> Summary:
     """A summary whose statistics, p-values and limits all come from one test.
@@ -91,6 +97,8 @@ def summary(
     ----------
     results, alpha, method, exp, cols, contrasts, progress, **options
         As in `summary_frame`.
+    title, yname, xname : optional
+        As in statsmodels: a title, the name of the response, and a name for each row.
 
     Returns
     -------
@@ -112,7 +120,15 @@ def summary(
     test = Test.of(analysis, method, **options)
     estimates = Estimates(analysis, select(analysis.parameters, cols, contrasts))
     with watching(progress):
-        return summarise(analysis, test, _frame(estimates, test, alpha, exp), alpha, exp)
+        frame = _frame(estimates, test, alpha, exp)
+    if xname is not None and len(xname) != len(frame):
+        raise ValueError(f"xname must have a name for each of the {len(frame)} rows.")
+    plain = analysis.describe()
+    facts = plain.facts | ({} if yname is None else {"Response": str(yname)})
+    description = replace(plain, title=title or plain.title, facts=facts)
+    return summarise(
+        description, estimates, test, frame if xname is None else frame.set_axis(list(xname))
+    )
 
 
 def compare(
@@ -120,6 +136,7 @@ def compare(
     methods: Sequence[str] | None = None,
     alpha: float = 0.05,
     *,
+    method: str | None = None,
     cols: Any = None,
     contrasts: Any = None,
     progress: bool = True,
@@ -132,7 +149,8 @@ def compare(
     results, alpha, cols, contrasts, progress, **options
         As in `conf_int`.
     methods : list of str, optional
-        By default Wald, profile, score and pseudo-score, as far as the fit has them.
+        By default Wald, profile, score and pseudo-score, as far as the fit has them;
+        `method` names a single one.
 
     Returns
     -------
@@ -150,7 +168,7 @@ def compare(
     log_odds_ratio    1.181  0.558  1.804  0.538  1.809
     """
     analysis = analysis_of(results, options)
-    tests = tests_of(analysis, methods, **options)
+    tests = tests_of(analysis, one_or_several(method, methods), **options)
     estimates = Estimates(analysis, select(analysis.parameters, cols, contrasts))
     with watching(progress):
         columns = {("estimate", ""): estimates.value}

@@ -25,7 +25,7 @@ SARCOMA = smf.glm("y + I(n - y) ~ LI + SEX + AOP", ps.datasets.sarcoma(), family
 
 
 def conditional(results, positions):
-    data = analysis_of(results, {}).model.counts()
+    data = analysis_of(results, {}).model.sufficient_statistics()
     return Conditional(Split.of(data, np.eye(len(data.names))[positions]), np.zeros(len(positions)))
 
 

@@ -99,6 +99,7 @@ def test_other_models(build):
     )
 
 
+@pytest.mark.filterwarnings("ignore:These Wald limits use")  # statsmodels' ZIP Hessian is off
 @pytest.mark.parametrize("name", OTHERS)
 def test_every_model_has_terms_and_indices(name):
     table, indices = ps.anova(fit(name), method="wald"), ps.fit_indices(fit(name))

@@ -126,7 +126,7 @@ def test_an_estimand_of_a_built_in_model(method):
         (lambda: Constrained(GSS, link=lambda p: p[5]), "raised IndexError"),
         (lambda: Constrained(GSS, link=traced_shifts, exog=np.ones(3)), "a row for each"),
         (lambda: Constrained(GSS, sampling="row"), "sampling must"),
-        (lambda: Constrained(np.ones((30, 30))), "limit"),
+        (lambda: Constrained(np.ones((30, 30)), link=np.log), "limit"),
         (lambda: Constrained(GSS).conf_int(estimand=np.diag), "one number"),
     ],
 )

@@ -54,7 +54,8 @@ def test_five_occasions_of_five_categories_in_ten_strata():
     model = ps.MarginalCumulativeLogit.from_formula(
         "a + b + c + d + e ~ occasion + C(site)", data.assign(site=np.arange(6000) % 10)
     )
-    both = model.fit().compare(["wald", "score"], cols="occasion[T.e]")
+    with pytest.warns(ps.SparseDataWarning, match="Wald"):
+        both = model.fit().compare(["wald", "score"], cols="occasion[T.e]")
     assert_allclose(both["score"], both["wald"], atol=0.005)
 
 

@@ -95,9 +95,10 @@ def fault(model, seed):
             return "no fit"
         if not (gap := optimality_gap(results)) < 1e-5:
             return f"optimality gap {gap:.1e}"
-        limits = results.conf_int(method=METHODS[seed % 3])
+        frame = results.summary_frame(method=METHODS[seed % 3])
+    limits = frame[["lower", "upper"]].set_axis([0, 1], axis=1)
     if (limits.isna().any(axis=1) & results.params.notna()).any():
         return f"NaN {METHODS[seed % 3]} limit"
     if ((limits[0] > results.params + 1e-7) | (limits[1] < results.params - 1e-7)).any():
         return "the estimate is outside its limits"
-    return None
+    return "flagged" if frame.isin(["approximate"]).any(axis=None) else None

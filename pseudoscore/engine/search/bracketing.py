@@ -8,6 +8,8 @@ the parameter's bound; or far out, once the statistic has levelled off.
 
 A trial that cannot be fitted is retried nearer by. If the statistic falls back after coming close
 to the cut-off, that stretch is covered again in short steps, so that a narrow peak is not missed.
+
+A limit is found only if the test of that value, run afresh, agrees; otherwise it is approximate.
 """
 
 from dataclasses import dataclass
@@ -17,7 +19,10 @@ import numpy as np
 from ...numerics.linalg import TINY, Array, Batch, norm
 from ...numerics.progress import tick
 from ..problem import TIE, Fit, Problem, Restriction, Status
+from .continuation import restricted_fit
 from .endpoints import Endpoints, Searches, Signed, moved_to
+
+_CONFIRMED = 1e-5  # an error in the root that moves a p-value of 0.05 by 1e-6
 
 _TRIALS = 300  # enough to double out to any size, and then bisect to rounding error
 _FAILURES = 40  # each quarters the step, so more mean that fits fail here and there
@@ -101,9 +106,12 @@ def bracketed_search(
         closed = (np.abs(excess) < tolerance * searches.target) | (state.outer - state.inner < near)
         found = closed & ~np.isnan(excess)
         if found.any():
-            # A higher restricted maximum elsewhere would move the limit: go on from that one.
+            # The test at this value starts afresh. If it finds a higher maximum, go on from there.
             which = np.flatnonzero(found)
-            rival = problem.best_of_starts(restriction.take(which), new.take(which))
+            rival, part = new.take(which), restriction.take(which)
+            tested = restricted_fit(problem, part, rival.dataset)
+            ends.miss[state.index[which]] = _excess(signed, searches.take(which), part, tested)
+            rival.keep_better(np.arange(len(which)), tested)
             beaten = rival.loglike > new.loglike[which] + TIE
             if beaten.any():
                 which, rival = which[beaten], rival.take(beaten)
@@ -117,6 +125,12 @@ def bracketed_search(
             remote = trial - np.maximum(searches.origin, 0) > _HORIZON * norm(searches.contrast)
             broken = remote & (np.abs(excess) > _JUMP)
             ends.record(state.index[found & ~broken], trial[found & ~broken], Status.FOUND)
+            # An estimate on a bound is itself the limit if the test rejects all that lies inside.
+            if (
+                next_to := found & (state.inner == searches.origin) & (trial - state.inner < near)
+            ).any():
+                next_to &= problem.domain.supremum(-searches.contrast) + searches.origin < 10 * near
+                ends.record(state.index[next_to], searches.origin[next_to], Status.AT_A_BOUND)
         accepted = excess < 0
         fit.put(accepted, new.take(accepted))
         level = _update(state, searches, trial, excess, problem.levelled(new, trial))
@@ -133,6 +147,9 @@ def bracketed_search(
             stuck &= spent | infinite | edge
         done = found | level | stuck | _stop_at_bound(state, searches, ends, tolerance)
         tick(done.sum())
+    ends.status[(ends.status == Status.FOUND) & ~(np.abs(ends.miss) < _CONFIRMED)] = (
+        Status.APPROXIMATE
+    )
     return ends
 
 

@@ -81,10 +81,11 @@ def moved_to(restriction: Restriction, value: Array) -> Restriction:
 class Endpoints(Batch):
     value: Array
     status: Array
+    miss: Array  # by how much the root at an approximate limit is off its target
 
     @classmethod
     def failed(cls, count: int) -> "Endpoints":
-        return cls(np.full(count, np.nan), np.full(count, Status.FAILED))
+        return cls(np.full(count, np.nan), np.full(count, Status.FAILED), np.zeros(count))
 
     def record(self, index: Array, value: Array | float, status: Any) -> None:
         self.value[index], self.status[index] = value, status

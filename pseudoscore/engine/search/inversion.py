@@ -1,5 +1,6 @@
 """From a test to an interval: the first crossing of the cut-off on each side of the estimate."""
 
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -87,7 +88,7 @@ def upper_limits(
         tick(infinite.sum())
     for index in (rest[chunk] for chunk in problem.chunks(len(rest))):
         ends.put(index, bracketed_search(problem, statistic.signed, searches.take(index)))
-    return Endpoints(side * ends.value, ends.status)
+    return replace(ends, value=side * ends.value)
 
 
 @quiet
@@ -122,4 +123,4 @@ def region_edge(
 
     parts = [bracketed_search(problem, signed, searches.take(x)) for x in problem.chunks(count)]
     ends = Endpoints.join(parts)
-    return Endpoints(ends.value - origin, ends.status)
+    return replace(ends, value=ends.value - origin)

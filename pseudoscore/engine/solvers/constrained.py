@@ -17,7 +17,10 @@ from .lagrange import Linearisation, linearised, whitened_design
 # that is to stay by one local maximum, and a table whose standard errors serve as step lengths.
 _FIRST, _CAREFUL, _RIVAL, _TYPICAL = 0.05, 1.0, 0.003, 0.3
 _EXTREME = 1e-2  # of a step length: a standard error below this is vanishing
-_FAR_OUT = 15.0  # a log odds beyond this is of a margin at the level of the floor
+# Unit steps that an estimate moves when that count grows by half. A diverging log moves by some
+# tenths, and a finite estimate by the count's square root at most.
+_DIVERGING = 3e-3
+_RIVALS = 25  # empty cells to start from: those whose multipliers come nearest to filling them
 _ALIKE = 0.3, 3.0  # a standard error outside these multiples of a step length is on the boundary
 
 _WORKING_NUMBERS = 200_000  # in the largest array of one batch, which then stays in the cache
@@ -30,7 +33,7 @@ class TableProblem(Problem[TableFit]):
         self, tables: Tables, domain: Domain | None = None, several_maxima: bool = False
     ) -> None:
         self.likelihood, self.model, self.domain = tables, tables.model, domain or Domain()
-        self.several_maxima = several_maxima
+        self.several_maxima = several_maxima and not self.model.link.linear
         (strata, rows, self.size), (self.datasets, _, cells) = (
             self.model.exog.shape,
             tables.counts.shape,
@@ -92,7 +95,11 @@ class TableProblem(Problem[TableFit]):
         saturated = restriction.matrix.shape[1] + rows <= self.model.samples.shape[1] + size
         if saturated or not self.several_maxima:
             return fit
-        fit, (which, stratum, cell) = fit.copy(), np.nonzero(tables.empty[fit.dataset])
+        fit, empty = fit.copy(), tables.empty[fit.dataset]
+        cost = np.where(empty, fit.slack / tables.totals[fit.dataset], np.inf).reshape(len(fit), -1)
+        which, stratum, cell = np.nonzero(
+            empty & (cost.argsort().argsort() < _RIVALS).reshape(empty.shape)
+        )
         for chunk in self.chunks(len(which)):
             owner, dataset = which[chunk], fit.dataset[which[chunk]]
             near = tables.counts[dataset]
@@ -179,12 +186,16 @@ class TableProblem(Problem[TableFit]):
         )
 
     @cached_property
+    @quiet
     def _vanishing(self) -> Array:
-        """The datasets in which a margin or a quadrant is going to 0."""
-        if not (self.model.link.logarithmic and self.likelihood.sparse.any()):
-            return np.zeros(self.datasets, bool)
-        predictors = self.full.params @ self.model.exog.reshape(-1, self.size).T
-        return self.likelihood.sparse & (np.abs(predictors).max(1) > _FAR_OUT)
+        """The data sets in which an estimate moves with the log of the stand-in for 0."""
+        tables, moving = self.likelihood, np.zeros(self.datasets, bool)
+        sparse = np.flatnonzero(tables.sparse)
+        for index in (sparse[chunk] for chunk in self.chunks(len(sparse))):
+            free, fit = Restriction.none(len(index), self.size), self.full.take(index)
+            further, share, _ = take_step(tables, free, fit, 1.5 * tables.floor[index], WARM)
+            moving[index] = ~(norm(further.params - fit.params) < _DIVERGING * share)
+        return moving
 
     def regular(self, dataset: Array, contrast: Array) -> Array:
         """The expected information can stay moderate while an estimate runs off."""

@@ -9,6 +9,7 @@ import numpy as np
 from ...numerics.factors import (
     conjugate_gradients,
     definite_inverse,
+    eigen,
     inverse,
     inverse_factor,
     solve_rows,
@@ -19,7 +20,12 @@ from ..likelihood import ExplicitFit, Likelihood
 from ..problem import FLAT, TIE, Problem, Restriction, Status
 from ..search.endpoints import Sensitivity
 from ..separation import Cone
+from .multistart import multistart
 from .newton import CONVERGED, Newton, bfgs_update
+
+# With every standard error under this many unit steps, the curvature changes little across the
+# confidence region, and a rival maximum would have to make up a loss that grows with the sample.
+_WELL_DETERMINED = 0.25
 
 _NEAR = 100.0  # a squared decrement for each parameter: the guess is within ten standard errors
 _WIDE = 16  # parameters, from which a few products with the information cost less than forming it
@@ -58,10 +64,11 @@ class ExplicitProblem(Problem[ExplicitFit]):
         covariance = definite_inverse(fit.information)
         decrement = dot(fit.gradient, matvec(covariance, fit.gradient))
         near = (decrement < _NEAR * self.size) & (covariance.max((1, 2)) < FLAT**2)
-        if (near & (decrement < CONVERGED)).all():
-            return replace(fit, converged=near, error=np.sqrt(decrement))
         free = Restriction.none(len(dataset), self.size)
-        fit = self.refit(free, fit)
+        if (near & (decrement < CONVERGED)).all():
+            fit = replace(fit, converged=near, error=np.sqrt(decrement))
+        else:
+            fit = self.refit(free, fit)
         if self.guess is not None and len(again := np.flatnonzero(~(near & fit.converged))):
             rivals = self.refit(free.take(again), self.start_at(dataset[again]))
             # On a tie take the new fit: an old one that ran far off has lost its digits.
@@ -69,7 +76,28 @@ class ExplicitProblem(Problem[ExplicitFit]):
                 rivals.converged & (rivals.loglike > fit.loglike[again] - TIE)
             )
             fit.keep_better(again, rivals)
+        if not self.likelihood.unimodal:
+            multistart(self, free, fit, np.flatnonzero(self._loose(fit)), fit.params)
         return fit
+
+    def _loose(self, fit: ExplicitFit) -> Array:
+        """Where the likelihood is too weak to rule out other maxima."""
+        weakest = eigen(fit.information)[0][:, 0]
+        return ~(fit.converged & (weakest > _WELL_DETERMINED**-2))
+
+    @cached_property
+    def several_maxima(self) -> Array:
+        return np.zeros(self.datasets, bool) if self.likelihood.unimodal else self._loose(self.full)
+
+    def best_of_starts(self, restriction: Restriction, fit: ExplicitFit) -> ExplicitFit:
+        if len(index := np.flatnonzero(self.several_maxima[fit.dataset])):
+            fit = fit.copy()
+            multistart(self, restriction, fit, index, self.full.params[fit.dataset])
+        return fit
+
+    def starts_at(self, dataset: Array, params: Array) -> ExplicitFit:
+        """From points of the likelihood that `other_starts` belongs to."""
+        return self.likelihood.at(dataset, params)
 
     def refit(self, restriction: Restriction, start: ExplicitFit) -> ExplicitFit:
         return self.solver.maximise(self.likelihood, restriction, start)
@@ -81,7 +109,7 @@ class ExplicitProblem(Problem[ExplicitFit]):
     # The quick search's unguarded steps.
 
     def nearly_quadratic(self, dataset: Array, contrast: Array) -> Array:
-        return self.regular(dataset, contrast)
+        return self.regular(dataset, contrast) & ~self.several_maxima[dataset]
 
     def warm_start(self, restriction: Restriction, dataset: Array) -> ExplicitFit:
         return self.full.take(dataset)

@@ -23,7 +23,9 @@ class Degenerate(ValueError):
 def split_by(analysis: Analysis, targets: Targets) -> Split:
     if targets.functions is not None:
         raise ValueError("Conditional inference needs a linear contrast. Use method='score'.")
-    return Split.of(analysis.provider(HasSufficientStatistics).counts(), targets.matrix)
+    return Split.of(
+        analysis.provider(HasSufficientStatistics).sufficient_statistics(), targets.matrix
+    )
 
 
 def null_means(analysis: Analysis, matrix: Array, values: Array) -> Array:

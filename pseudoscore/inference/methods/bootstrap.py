@@ -29,7 +29,7 @@ _POLE = 1e-9  # keeps BCa's denominator positive, where a level is out of its re
 
 
 @dataclass(frozen=True)
-class Distribution:
+class Replicated:
     kind: str
     estimates: Array
     replicates: Array  # (targets, reps), sorted, with NaN last
@@ -161,7 +161,7 @@ class Bootstrap(Method):
         infinite, failed = table.infinite_reps.max(), table.failed_reps.max()
         return [f"At most {infinite} replicates of an estimate were infinite, and {failed} failed."]
 
-    def _draw(self, estimates: Estimates) -> Distribution:
+    def _draw(self, estimates: Estimates) -> Replicated:
         analysis, targets, rng = estimates.analysis, estimates.targets, generator(self.seed)
         centre, work = estimates.value, partial(_estimates, targets, analysis.parameters.basis)
         problem, grouping = analysis.provider(Resamples).resampled()
@@ -171,7 +171,7 @@ class Bootstrap(Method):
         acceleration = np.zeros(len(values))
         if self.kind == "bca":
             acceleration = _acceleration(problem, grouping, work, rng, self.n_jobs)
-        found = Distribution(
+        found = Replicated(
             self.kind, centre, np.sort(values) + targets.shift[:, None], acceleration
         )
         usable = np.isfinite(estimates.value)

@@ -5,15 +5,19 @@ They are exact where the function runs on `Jet`s, and otherwise come from differ
 
 from abc import abstractmethod
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from ...engine.links import Link
+from ...engine.links import LinearLink, Link
 from ...numerics.differences import FORWARD, STEP, differentiate
 from ...numerics.jets import Jet
 from ...numerics.linalg import Array, quiet, transpose
+from .sampling import check_size, normalised, random_tables
+
+_SAME = 1e-10  # relative rounding error in a function of a table
+_TRIALS = 30  # random tables at which a function must be linear, for it to be taken as such
 
 # A forward difference steps by this share of a cell, or by `STEP` if that is more; it is shortened
 # by this factor until its error estimate is within this share of the slope, or is rounding error.
@@ -60,7 +64,7 @@ class FunctionLink(DenseLink):
         """`point` is a table of positive probabilities at which to try the function."""
         if not callable(function):
             raise ValueError(f"{name} must be a function of the table of probabilities.")
-        self.function, self.shape, self.peers = function, shape, samples @ samples.T
+        self.function, self.shape, self.samples, self.point = function, shape, samples, point
         try:
             values = self.values(point)
         except Exception as error:
@@ -73,13 +77,35 @@ class FunctionLink(DenseLink):
                 f"{name} must be finite when every cell is positive, but gave {values}."
             )
         self.size = len(values)
+
+    @cached_property
+    @quiet
+    def traceable(self) -> bool:
         try:
-            self.traceable = np.allclose(self._trace(point[None], True)[0], values, rtol=1e-10)
+            return np.allclose(
+                self._trace(self.point[None], True)[0], self.values(self.point), _SAME
+            )
         except Exception:  # whatever it does with numbers that a Jet does not offer
-            self.traceable = False
+            return False
+
+    @quiet
+    def simplest(self) -> Link:
+        """The matrix of a function that is linear; otherwise this, if the table is small enough."""
+        point, samples, centre = self.point, self.samples, self.values(self.point)
+        tables = random_tables(samples, _TRIALS)
+        seen = np.array([self.values(table) for table in tables])
+        slack = _SAME * np.abs(seen).max(0)
+        if (np.abs(2 * self.values(tables[0] + point) - seen[0] - centre) <= slack).all():
+            # Adding 1 to a cell goes half way to the table in which it holds its whole sample.
+            moved = [self.values(point + (np.arange(len(point)) == k)) for k in range(len(point))]
+            matrix = 2 * (np.array(moved) - centre) + centre / samples.shape[1]
+            if (np.abs(tables @ matrix - seen) <= slack).all():
+                return LinearLink(matrix.T)
+        check_size(len(point))
+        return self
 
     def values(self, probs: Array) -> Array:
-        table = (probs / (probs @ self.peers)).reshape(self.shape)
+        table = normalised(probs, self.samples).reshape(self.shape)
         return np.asarray(self.function(table), float).ravel()
 
     def expand(self, probs: Array, curved: bool) -> tuple[Array, Array, Array | None]:

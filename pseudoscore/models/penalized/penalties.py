@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...adapters.formulas import factor_terms, terms_of
+from ...adapters.specification import factor_terms, terms_of
 from ...data.frames import as_floats
 from ...exceptions import listing
 from ...numerics.linalg import Array

@@ -4,8 +4,9 @@ from typing import Any
 
 import pandas as pd
 
-from ...adapters.formulas import new_rows
+from ...adapters.new_rows import new_rows
 from ...inference.analysis import Analysis
+from ...inference.predictions import Request
 from ..results import Results
 from .fitting import PenalizedFit
 
@@ -59,6 +60,10 @@ class PenalizedResults(Results):
         return float(self.model.loglike(self._finite_params()))
 
     @property
+    def llr(self) -> float:
+        return self.lr_chi2
+
+    @property
     def df_resid(self) -> float:
         return self.nobs - self.effective_df - self._fit.null[1]
 
@@ -68,6 +73,6 @@ class PenalizedResults(Results):
 
     def predict(self, exog: Any = None, *, offset: Any = None, exposure: Any = None) -> pd.Series:
         """Fitted means, for new data as in `conf_pred`."""
-        rows = new_rows(self._fit.fitted, exog, offset, exposure)
+        rows = new_rows(self._fit.fitted, Request(exog, offset, exposure))
         linear = rows.exog @ self._finite_params() + rows.offset
         return pd.Series(self._fit.data.family.curve.mean(linear), rows.index)

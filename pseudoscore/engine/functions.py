@@ -1,0 +1,73 @@
+"""Smooth functions of a problem's parameters, and the coordinates that they become."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..numerics.differences import jacobian
+from ..numerics.linalg import TINY, Array, norm, transpose, vecmat
+from .problem import Problem
+
+
+class Functions(ABC):
+    """Smooth functions of the parameters; `which` says which one each row of them is for."""
+
+    @abstractmethod
+    def linearise(self, which: Array, params: Array) -> tuple[Array, Array]:
+        """Values (batch,) and gradients (batch, size)."""
+
+    def curvature(self, which: Array, params: Array) -> Array:
+        hessians = jacobian(lambda point: self.linearise(which, point)[1], params)
+        return (hessians + transpose(hessians)) / 2
+
+
+@dataclass(frozen=True)
+class Closed(Functions):
+    """From a closed form for the values and the gradients."""
+
+    function: Callable[[Array, Array], tuple[Array, Array]]
+
+    def linearise(self, which: Array, params: Array) -> tuple[Array, Array]:
+        return self.function(which, params)
+
+
+class Coordinates:
+    """Data set k has the functions `sets[k]`, of the base problem's data set `source[k]`.
+
+    They follow the base's parameters, each divided by its gradient's length at the estimate.
+    """
+
+    def __init__(self, base: Problem, functions: Functions, sets: Array, source: Array) -> None:
+        self.functions, self.sets, self.source, self.units = (
+            functions,
+            sets,
+            source,
+            np.ones(sets.shape),
+        )
+        gradients = self.linearise(np.arange(len(sets)), base.full.params[source])[1]
+        self.units = norm(gradients) + TINY
+        self.jacobian = gradients / self.units[..., None]
+        self.contrasts = self.units[..., None] * np.eye(base.size + sets.shape[1])[base.size :]
+
+    def _each(self, dataset: Array, params: Array) -> tuple[Array, Array]:
+        return self.sets[dataset].ravel(), params.repeat(self.sets.shape[1], 0)
+
+    def linearise(self, dataset: Array, params: Array) -> tuple[Array, Array]:
+        values, gradients = self.functions.linearise(*self._each(dataset, params))
+        units = self.units[dataset]
+        return values.reshape(units.shape) / units, gradients.reshape(*units.shape, -1) / units[
+            ..., None
+        ]
+
+    def curvature(self, dataset: Array, params: Array, weights: Array) -> Array:
+        """The Hessians of weighted sums of the coordinates."""
+        hessians = self.functions.curvature(*self._each(dataset, params))
+        total = vecmat(weights / self.units[dataset], hessians.reshape(*weights.shape, -1))
+        return total.reshape(-1, *hessians.shape[1:])
+
+    def carried(self, factor: Array) -> Array:
+        """A covariance factor of the base's parameters, extended by the delta method."""
+        factor = factor[self.source]
+        return np.concatenate([factor, self.jacobian @ factor], axis=1)
