@@ -23,9 +23,10 @@ from ..inference.fitted import HasSubjects, HasSufficientStatistics, Maximised, 
 from ..inference.predictions import Predictions, Request
 from ..inference.simulation.regressions import Redispersed, glm_replicates, row_replicates, unfolded
 from ..inference.simulation.replicates import Replicates
+from ..inference.variances import EstimatedScale, Variance
 from ..likelihoods import families
 from ..likelihoods.generic import guarded
-from ..likelihoods.glm import CountLikelihood, GLMLikelihood
+from ..likelihoods.glm import CountLikelihood, FixedAlphaLikelihood, GLMLikelihood
 from ..likelihoods.logistic import LogisticLikelihood
 from ..likelihoods.rows import Rows
 from ..likelihoods.scaling import Scaling, find_scaling
@@ -60,6 +61,7 @@ def build(data: Data, exog: Array, ridge: Array | None = None) -> tuple[GLMLikel
     offset = None if data.offset is None else data.offset[keep]
     rows = Rows(scaling.apply(exog), offset, response[None], weights[None])
     kind = CountLikelihood if family.counts else GLMLikelihood
+    kind = FixedAlphaLikelihood if isinstance(family, families.FixedNegativeBinomial) else kind
     kind = LogisticLikelihood if isinstance(family, families.LogisticBinomial) else kind
     return kind(rows, family, float(typical[0])), scaling
 
@@ -221,6 +223,13 @@ class GLMAdapter(LinearPredictorAdapter):
     def reported(self) -> Reported | None:
         return None if self.rescaled else super().reported()
 
+    def variance(self) -> Variance:
+        if self.fitted.robust or not self.rule:
+            return super().variance()
+        return EstimatedScale(
+            self.problem, self.fitted.df_resid, float(self.fitted.results.df_resid)
+        )
+
     def refusal(self, need: type) -> str | None:
         exact = self.data.family.canonical and self.scale == 1
         return "" if need is HasSufficientStatistics and not exact else None
@@ -239,10 +248,11 @@ class GLMAdapter(LinearPredictorAdapter):
             )
         if self.rule is None:
             return glm_replicates(self.problem, rng, reps)
-        rule = partial(_relative_dispersion, self.rule, float(self.fitted.results.df_resid))
+        df = float(self.fitted.results.df_resid)
+        rule = partial(_relative_dispersion, self.rule, df)
         glm = unfolded(self.glm, self.data.frequencies[self.data.weights > 0])
         batches = row_replicates(self.problem, rng, reps, glm)
-        return (replace(batch, variance=Redispersed(batch.problem, rule)) for batch in batches)
+        return (replace(batch, variance=Redispersed(batch.problem, df, rule)) for batch in batches)
 
     def maximised(self) -> Maximised:
         family, loglike, facts = self.data.family, self.problem.full.loglike, super().maximised()

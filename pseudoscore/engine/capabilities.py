@@ -42,3 +42,23 @@ class ComparesCounts:
 
     def mean_shifts(self: Any, full: Any, fit: Any) -> Iterator[tuple[Array, Array]]:
         return ((ours - theirs, theirs) for ours, theirs in self.fitted_counts(full, fit))
+
+
+class HasCumulants(Protocol):
+    def score_cumulants(
+        self, dataset: Array, params: Array, directions: Array, nuisance: Array
+    ) -> tuple[Array, Array, Array]:
+        """Of the scores along these directions, with nuisance estimates of that covariance.
+
+        They are the mean that estimation gives them, the variance that it adds, and their skew.
+        """
+
+
+class HasCovariances(Protocol):
+    def score_covariances(self, dataset: Array, full: Array, other: Array) -> tuple[Array, Array]:
+        """Under `full`, its score's covariances with the other's, and with the log ratio."""
+
+
+class HasInformationByRow(Protocol):
+    def whitened_design(self, fit: Any) -> Array:
+        """For one fit, Z (observations, rows, size): an observation's information is its Z'Z."""

@@ -51,6 +51,16 @@ class Likelihood(ABC):
         """The expected information where the model has it; `observed` is passed if it is known."""
         return self.derivatives(dataset, params)[2] if observed is None else observed
 
+    def frequencies(self, dataset: int) -> Array:
+        """How many independent subjects each observation stands for."""
+        return np.ones(1)
+
+    def interior(self, params: Array) -> Array:
+        """Whether each point is clear of the domain's edge."""
+        if self.nonnegative is None:
+            return np.ones(len(params), bool)
+        return params[:, self.nonnegative] > 0
+
     def other_starts(self, estimate: Array) -> Array:
         """Points (starts, batch, size) from which to look for other maxima than these."""
         neutral = self.start()

@@ -14,7 +14,7 @@ from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 
-from ..numerics.factors import orthogonalise
+from ..numerics.factors import inverse, orthogonalise
 from ..numerics.linalg import Array, Batch, matvec, norm, quiet, transpose, vecmat
 from .domain import Domain
 
@@ -124,6 +124,14 @@ class Problem(ABC, Generic[F]):
 
     def influences(self, fit: F, matrix: Array) -> Array:
         """Each observation's part (batch, rows, observations) of R I^-1 u."""
+        raise NotImplementedError
+
+    def whitened_scores(self, fit: F) -> Array:
+        """At a full fit, each observation's score where the information is the identity."""
+        return self.influences(fit, inverse(self.factor[fit.dataset]))
+
+    def whitened_design(self, fit: F) -> Array:
+        """For one full fit, Z (observations, rows, size), where the information is the identity."""
         raise NotImplementedError
 
     def best_of_starts(self, restriction: Restriction, fit: F) -> F:

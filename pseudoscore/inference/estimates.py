@@ -10,7 +10,8 @@ from ..engine.search import inversion
 from ..exceptions import BoundaryWarning, ConvergenceWarning, warn
 from ..numerics.linalg import Array, dot, norm, quiet, square_root, vecmat
 from .analysis import Analysis
-from .targets import Posed, Targets
+from .targets import Targets
+from .variances import Posed
 
 _EXACT = 1e-4  # of a step length: a smaller standard error comes from the stand-in for empty cells
 

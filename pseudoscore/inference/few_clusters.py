@@ -29,9 +29,9 @@ def warn_if_no_spread(variance: Sandwich, estimates: Estimates) -> None:
         )
 
 
-def warn_of_few_clusters(names: str) -> None:
+def warn_of_few_clusters(names: str, advice: str) -> None:
     warn(
         f"A limit of {names} is infinite: too few clusters inform it for the statistic to reach "
-        "its critical value, however far out. More clusters are needed.",
+        f"its critical value, however far out. {advice}",
         SparseDataWarning,
     )

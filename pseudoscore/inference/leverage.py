@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ..engine.problem import Fit
-from ..numerics.factors import eigen, inverse
+from ..numerics.factors import eigen
 from ..numerics.linalg import ROUNDING, Array, matvec, transpose, vecmat
 from .sandwich import Sandwich
 
@@ -49,8 +49,5 @@ class Leverages:
 def cluster_leverages(variance: Sandwich, fit: Fit) -> tuple[Leverages, Array]:
     """For one full fit: the leverages, and the clusters' scores (clusters, size), both whitened."""
     problem, grouping = variance.problem, variance.grouping
-    factor = problem.factor[fit.dataset]
-    influences = problem.influences(fit, inverse(factor))
-    scores = grouping.deviations(influences, fit.dataset, centred=False)[0].T
-    design = problem.likelihood.whitened_design(fit) @ factor[0]
-    return Leverages(design, grouping.shares(fit.dataset[0])), scores
+    scores = grouping.deviations(problem.whitened_scores(fit), fit.dataset, centred=False)[0].T
+    return Leverages(problem.whitened_design(fit), grouping.shares(fit.dataset[0])), scores

@@ -14,7 +14,7 @@ from .few_clusters import warn_if_no_spread
 from .outcomes import HypothesisTest, Limits
 from .reference import Reference, Sides
 from .sandwich import Sandwich
-from .targets import Posed
+from .variances import Posed
 
 METHODS: dict[str, type["Method"]] = {}
 

@@ -13,16 +13,16 @@ from ..engine.search.endpoints import Endpoints, Sensitivity
 from ..exceptions import BoundaryWarning, ConvergenceWarning, warn
 from ..numerics.linalg import Array, dot, quiet
 from ..numerics.progress import expect, tick
+from .analysis import Analysis
 from .estimates import Estimates
 from .few_clusters import FEW, warn_of_few_clusters
-from .method import Method
+from .method import METHODS, Method
 from .outcomes import SIGNS, HypothesisTest, Limits
 from .reference import Reference, Sides
 from .sandwich import Sandwich
-from .targets import Posed
-from .variances import Null, Variance
+from .variances import Null, Posed, Variance
 
-_USUAL_TAIL = 0.025  # at which to judge a test that has no level of its own
+USUAL_TAIL = 0.025  # at which to judge a test that has no level of its own
 
 _POINT = 1e-6  # of a step length: limits this close are the same, to their stated accuracy
 
@@ -54,9 +54,21 @@ class Pivotal(Method):
     def sensitivity(self, variance: Variance, known: Sensitivity) -> float:
         return max(known.other, variance.sensitivity)
 
-    def blind(self, estimates: Estimates) -> Array:
-        """The targets that involve a parameter which the statistic cannot see."""
-        return np.zeros(len(estimates.targets), bool)
+    def undefined(self, estimates: Estimates) -> tuple[Array, str]:
+        """The targets that have no statistic, and why, with {} for their names."""
+        return np.zeros(len(estimates.targets), bool), ""
+
+    def advice(self, analysis: Analysis) -> str:
+        """For a limit that too few clusters leave infinite."""
+        better = METHODS["modified_score"]
+        usable = better.refusal(analysis) is None and not isinstance(self, better)
+        return "Use method='modified_score'." if usable else "More clusters are needed."
+
+    def _warn_if_undefined(self, estimates: Estimates) -> Array:
+        undefined, reason = self.undefined(estimates)
+        if undefined.any():
+            warn(reason.format(estimates.targets.named(undefined)), BoundaryWarning)
+        return undefined
 
     @quiet
     def statistics(self, estimates: Estimates, sets: Array, values: Array) -> Array:
@@ -73,11 +85,7 @@ class Pivotal(Method):
 
     def test(self, estimates: Estimates, sides: Sides) -> HypothesisTest:
         sets = estimates.targets.separately.T
-        if self.blind(estimates).any():
-            warn(
-                f"The {self.name} statistic cannot see a dispersion, so it is NaN. Use 'profile'.",
-                BoundaryWarning,
-            )
+        if self._warn_if_undefined(estimates).any():
             return self.outcome(estimates, np.full(1, np.nan), sides)
         if self.relies_on_std_err or not sides.both:
             estimates.warn_of_boundary(self.relies_on_std_err)
@@ -99,7 +107,10 @@ class Pivotal(Method):
         self, estimates: Estimates, sides: Sides, tail: float
     ) -> tuple[Limits, dict[str, Array]]:
         limits, sets = self.limits(estimates, sides, tail), estimates.targets.separately
-        signed, usable = np.full(len(sets), np.nan), ~(estimates.aliased | self.blind(estimates))
+        signed, usable = (
+            np.full(len(sets), np.nan),
+            ~(estimates.aliased | self.undefined(estimates)[0]),
+        )
         if usable.any():
             signed[usable] = self.statistics(estimates, sets[usable], 0.0 * sets[usable])
         pvalue = self.reference(estimates.pose(sets)).pvalue(signed, sides)
@@ -149,13 +160,13 @@ class Pivotal(Method):
             and variance.clusters <= FEW
         ):
             row, _, ends = self._search(
-                estimates, np.isfinite(estimates.value)[:, None] & [True, True], _USUAL_TAIL
+                estimates, np.isfinite(estimates.value)[:, None] & [True, True], USUAL_TAIL
             )
-            capped = (
-                self.ceiling(variance) <= Reference().joint_critical(2 * _USUAL_TAIL, rows) ** 2
-            )
+            capped = self.ceiling(variance) <= Reference().joint_critical(2 * USUAL_TAIL, rows) ** 2
             if (infinite := np.isin(np.arange(rows), row[np.isinf(ends.value)]) | capped).any():
-                warn_of_few_clusters(estimates.targets.named(infinite))
+                warn_of_few_clusters(
+                    estimates.targets.named(infinite), self.advice(estimates.analysis)
+                )
 
     def _search(
         self, estimates: Estimates, sought: Array, tail: float
@@ -175,13 +186,7 @@ class Pivotal(Method):
         )
 
     def _usable(self, estimates: Estimates) -> Array:
-        named = estimates.targets.named
-        if (blind := self.blind(estimates)).any():
-            warn(
-                f"The {self.name} statistic compares fitted means, so it cannot see the dispersion "
-                f"{named(blind)}, whose limits are NaN. Use 'profile' or 'score' for it.",
-                BoundaryWarning,
-            )
+        named, undefined = estimates.targets.named, self._warn_if_undefined(estimates)
         if (
             unspread := np.isinf(estimates.value) & (not estimates.analysis.variance.model_based)
         ).any():
@@ -191,7 +196,7 @@ class Pivotal(Method):
                 "design_effect.",
                 BoundaryWarning,
             )
-        return ~(estimates.aliased | blind | unspread)
+        return ~(estimates.aliased | undefined | unspread)
 
     @quiet
     def _warn_of_limits(
@@ -216,7 +221,7 @@ class Pivotal(Method):
             )
         infinite = (np.isinf(limits.values) & sides).any(1) & np.isfinite(estimates.value)
         if infinite.any() and not estimates.analysis.variance.model_based:
-            warn_of_few_clusters(named(infinite))
+            warn_of_few_clusters(named(infinite), self.advice(estimates.analysis))
 
 
 class Root:

@@ -8,7 +8,7 @@ clusters and caps the statistic at their number. For a t reference the scores ar
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -46,6 +46,7 @@ class Sandwich(Variance):
         self.grouping, self.correction, self.name = grouping, correction, name
         self.centred, self.clusters = df is not None, float(grouping.sizes.sum())
         self.ceiling = np.inf if self.centred else self.clusters
+        self.corrected: dict[int, Any] = {}  # each data set's CR2 terms, once they are asked for
 
     @classmethod
     def of(

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,21 +18,13 @@ from ..engine.solvers.tangents import TangentProblem
 from ..exceptions import listing
 from ..numerics.linalg import Array, independent_columns
 from .parameters import Parameters
-from .variances import DeltaMethod, Variance
+from .variances import DeltaMethod, Posed, Variance
 
 _TYPED = 1e-8  # the relative error of a dependence among rows that someone typed
 
 
 class Untestable(ValueError):
     """A hypothesis that restricts no fitted value."""
-
-
-class Posed(NamedTuple):
-    """Sets of targets as contrasts (sets, rows, params) of a problem, which `variance` holds."""
-
-    variance: Variance
-    dataset: Array
-    contrast: Array
 
 
 @dataclass(frozen=True)

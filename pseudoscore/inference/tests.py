@@ -87,7 +87,7 @@ class Test:
         maximum = Maximum.of(
             estimates.loadings[counted],
             np.isinf(estimates.std_err[counted]),
-            Reference(None if df is None else np.min(df)),
+            Reference(None if df is None else np.fmin.reduce(np.ravel(df))),
             self.sides,
         )
         return self.sides.tail(maximum.each(alpha)), maximum

@@ -1,7 +1,7 @@
 """Where a test's variance comes from. The sandwich kinds are in `sandwich`."""
 
 import copy
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
@@ -9,9 +9,26 @@ import numpy as np
 from ..engine.capabilities import has
 from ..engine.problem import Fit, Problem, Restriction
 from ..engine.reparametrised import ReparametrisedProblem
+from ..engine.search import inversion
 from ..engine.solvers.tangents import TangentProblem
 from ..numerics.linalg import Array, matvec, norm, vecmat
 from .description import Description
+
+
+class Posed(NamedTuple):
+    """Sets of targets as contrasts (sets, rows, params) of a problem, which `variance` holds."""
+
+    variance: Any
+    dataset: Array
+    contrast: Array
+
+    def take(self, index: Array) -> "Posed":
+        return Posed(self.variance, self.dataset[index], self.contrast[index])
+
+    def at_estimate(self) -> "Null":
+        full = self.variance.problem.full.take(self.dataset)
+        restriction = Restriction.of(self.contrast, matvec(self.contrast, full.params))
+        return self.variance.null(restriction, full)
 
 
 class Null(NamedTuple):
@@ -22,10 +39,16 @@ class Null(NamedTuple):
     matrix: Array  # (batch, rows, params): the restriction, or its tangent at that fit
     tested: Array  # the same at the full fit
     distance: Array  # (batch, rows): the estimates less the null values
+    posed: Posed  # the restriction as it was asked for, which may be on functions of the parameters
 
     @property
     def problem(self) -> Problem:
         return self.variance.problem
+
+    @property
+    def curvature(self) -> Array | None:
+        """The restriction's Hessians (batch, rows, params, params), unless it is linear."""
+        return self.posed.variance.curvature(self)
 
 
 class HasScoreVariance(Protocol):
@@ -49,6 +72,7 @@ class Variance:
 
     def __init__(self, problem: Problem, df: float | None = None) -> None:
         self.problem, self.df = problem, df
+        self._infinite: dict[tuple[int, bytes], bool] = {}
 
     def with_reference(self, df: float | None, design_effect: float) -> Self:
         other = copy.copy(self)
@@ -67,9 +91,25 @@ class Variance:
     def standard_error(self, dataset: Array, contrast: Array) -> Array:
         return norm(vecmat(contrast, self.factor[dataset])) * self.divisor(dataset) ** 0.5
 
+    def infinite(self, dataset: Array, contrast: Array) -> Array:
+        """Whether each estimate is infinite or not identified. The answers are kept."""
+        result = ~self.problem.regular(dataset, contrast)
+        index = np.flatnonzero(result)
+        keys = [(int(dataset[i]), contrast[i].tobytes()) for i in index]
+        if new := {key: i for key, i in zip(keys, index, strict=True) if key not in self._infinite}:
+            which = list(new.values())
+            values = inversion.estimates(self.problem, dataset[which], contrast[which])
+            self._infinite.update(zip(new, ~np.isfinite(values), strict=True))
+        result[index] = [self._infinite[key] for key in keys]
+        return result
+
     def null(self, restriction: Restriction, fit: Fit) -> Null:
         matrix, estimates = restriction.matrix, self.problem.full.params[fit.dataset]
-        return Null(self, fit, matrix, matrix, matvec(matrix, estimates) - restriction.value)
+        distance = matvec(matrix, estimates) - restriction.value
+        return Null(self, fit, matrix, matrix, distance, Posed(self, fit.dataset, matrix))
+
+    def curvature(self, null: Null) -> Array | None:
+        return None
 
     def refusal(self, need: type) -> str | None:
         """Why a method with this need cannot use this variance."""
@@ -90,6 +130,14 @@ class ModelBased(Variance):
         return 1.0
 
 
+class EstimatedScale(ModelBased):
+    """With a dispersion that was estimated on `residual_df`, whatever the fit's own reference."""
+
+    def __init__(self, problem: Problem, df: float | None, residual_df: float) -> None:
+        super().__init__(problem, df)
+        self.residual_df = residual_df
+
+
 class DeltaMethod(Variance):
     """Of smooth functions of the parameters. Their statistics are those of the base problem."""
 
@@ -107,9 +155,17 @@ class DeltaMethod(Variance):
         return self.base.divisor(self.problem.coordinates.source[dataset])
 
     def null(self, restriction: Restriction, fit: Any) -> Null:
-        rows, distance = (
+        rows, outer = (
             restriction.matrix[..., self.base.problem.size :],
-            super().null(restriction, fit).distance,
+            super().null(restriction, fit),
         )
         matrix, tested = rows @ fit.jacobian, rows @ self.problem.coordinates.jacobian[fit.dataset]
-        return Null(self.base, self.problem.underlying(fit), matrix, tested, distance)
+        return Null(
+            self.base, self.problem.underlying(fit), matrix, tested, outer.distance, outer.posed
+        )
+
+    def curvature(self, null: Null) -> Array:
+        _, dataset, contrast = null.posed
+        hessians = partial(self.problem.coordinates.curvature, dataset, null.fit.params)
+        rows = contrast[..., self.base.problem.size :].swapaxes(0, 1)
+        return np.stack([hessians(weights) for weights in rows], 1)

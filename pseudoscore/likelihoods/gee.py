@@ -65,7 +65,7 @@ class EstimatingEquations(GLMLikelihood):
         other.costly_information = False  # the BFGS update needs a symmetric matrix
         return other
 
-    def blocks(self, dataset: Array) -> Iterator[tuple[slice, Rows]]:
+    def blocks(self, dataset: Array, breadth: int = 0) -> Iterator[tuple[slice, Rows]]:
         yield slice(None), self.rows.block(slice(None), dataset)
 
     def _linear(self, rows: Rows, params: Array) -> Array:

@@ -5,13 +5,16 @@ from functools import cached_property, reduce
 from typing import Self
 
 import numpy as np
+from scipy import special
 from scipy.special import entr
 
 from ..engine.domain import Domain
 from ..engine.problem import Fit
 from ..numerics.differences import CENTRAL, differentiate
 from ..numerics.linalg import ROUNDING, Array, dot
-from .families import Family, LogisticBinomial
+from .cells import Cells, ListedCells
+from .count_cells import CELLS, count_grid
+from .families import Family, FixedNegativeBinomial, LogisticBinomial
 from .rows import CellRows, Inequalities, RowLikelihood, Rows, block_of
 
 _MOST_ROUNDING = 1e-6  # to allow in the log-likelihood; more would hide a step that loses ground
@@ -172,6 +175,8 @@ class GLMLikelihood(RowLikelihood):
         )
 
     def interior(self, params: Array) -> Array:
+        if not self.bounded:
+            return super().interior(params)
         linear = self.rows.predictor(params)
         room = np.minimum(linear - self.span[0], self.span[1] - linear).min(1)
         return room > _INSIDE * np.abs(linear).max(1)
@@ -185,5 +190,43 @@ class GLMLikelihood(RowLikelihood):
         return self.with_rows(response=response + share * edge * (middle - response) / spread)
 
 
-class CountLikelihood(GLMLikelihood, CellRows):
+class CountLikelihood(GLMLikelihood, CellRows, ListedCells):
     """Binomial and Poisson responses, whose means give expected counts."""
+
+    @property
+    def subjects(self) -> bool:  # type: ignore[override]
+        return self.family.highest == 1
+
+    def _listed(self, rows: Rows, params: Array, anchor: Array) -> Cells:
+        if self.subjects:
+            below, above, rise, fall, bend = self.family.curve.hazards(rows.predictor(params))
+            logs, scores = np.stack([below, above], 1), np.stack([rise, -fall], 1)
+        else:
+            mean, slope, bend = self.family.curve.slopes(rows.predictor(params))
+            logs, scores = np.log(mean)[:, None], (slope / mean)[:, None]
+        return Cells(
+            logs,
+            np.exp(logs),
+            scores[:, None],
+            lambda spread, _: scores * bend[..., None, :] * spread[:, 0],
+        )
+
+
+class FixedAlphaLikelihood(GLMLikelihood, ListedCells):
+    """Negative binomial responses with a known alpha, as the geometric has."""
+
+    family: FixedNegativeBinomial
+    _cell_breadth = CELLS
+
+    def _listed(self, rows: Rows, params: Array, anchor: Array) -> Cells:
+        family, alpha, linear = self.family, self.family.alpha, rows.predictor(params)[:, None]
+        counts, widths = count_grid(family.curve.mean(rows.predictor(anchor)), np.full(1, alpha))
+        mean, (_, scores, curvature) = family.curve.mean(linear), family.terms(linear, counts, True)
+        logs = counts * np.log(alpha * mean) - (counts + 1 / alpha) * np.log1p(alpha * mean)
+        logs -= special.betaln(counts + 1, 1 / alpha) + np.log(counts + 1 / alpha)
+        return Cells(
+            logs,
+            np.exp(logs) * widths,
+            scores[:, None],
+            lambda spread, _: (scores**2 - curvature) * spread[:, 0],
+        )

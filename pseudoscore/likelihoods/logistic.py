@@ -1,11 +1,12 @@
 """Logistic regression, in which exponentials and logs take most of the time and so are spared."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from ..engine.problem import Fit
-from ..numerics.linalg import Array
+from ..numerics.linalg import Array, matvec, transpose
 from .glm import CountLikelihood
 from .rows import Rows, block_of
 
@@ -61,6 +62,17 @@ class LogisticLikelihood(CountLikelihood):
             work *= work
             np.divide(odds, work, out=work)
             yield rows, np.multiply(work, rows.weights, out=work)
+
+    def _block_cumulants(
+        self, rows: Rows, params: Array, shifts: Array, spread: Array, nuisance: Array
+    ) -> Any:
+        """The sums over a trial's two cells, in closed form."""
+        shifts, tilt = shifts[:, :, 0], np.tanh(rows.predictor(params) * -0.5)  # q - p
+        variance = self.family.fisher(rows.predictor(params))
+        leverage, skew = variance * rows.weights, variance * rows.weights * tilt
+        leverage *= spread[:, 0, 0]
+        lost = (shifts * (leverage * variance)[:, None]) @ transpose(shifts)
+        return matvec(shifts, leverage * tilt) / -2, lost, matvec(shifts * shifts * shifts, skew)
 
     def mean_shifts(self, full: Array, fit: Fit) -> Iterator[tuple[Array, Array]]:
         """(p - p0)^2 / (p0 q0) is (p - q odds0)^2 / odds0."""

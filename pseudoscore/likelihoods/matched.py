@@ -15,7 +15,7 @@ import numpy as np
 from ..engine.likelihood import Likelihood
 from ..engine.problem import Fit
 from ..engine.separation import MOST_PAIRS, Cone, cone_of
-from ..numerics.linalg import ROUNDING, Array, Batch, dot, transpose, vecmat
+from ..numerics.linalg import ROUNDING, Array, Batch, dot, matvec, transpose, vecmat
 
 _NUMBERS = 2_000_000  # in the table of B, or in the forward pass, for one block of sets
 
@@ -87,6 +87,9 @@ class MatchedLikelihood(Likelihood):
     def reweighted(self, multipliers: Array) -> list[Self]:
         return [type(self)(self.blocks, self.weights * multipliers)]
 
+    def frequencies(self, dataset: int) -> Array:
+        return self.weights[dataset]
+
     def _parts(self, params: Array) -> Iterator[Sets]:
         for sets in self.blocks:
             numbers = len(params) * sets.cases.shape[1] * max(sets.cases.sum(1).max(), self.size)
@@ -113,6 +116,11 @@ class MatchedLikelihood(Likelihood):
         for sets in self._parts(params):
             scores[:, sets.number] = vecmat(1.0 * sets.cases, sets.exog) - _terms(sets, params)[1]
         return loading @ transpose(scores * self.weights[dataset, :, None])
+
+    def score_covariances(self, dataset: Array, full: Array, other: Array) -> tuple[Array, Array]:
+        """As for any exponential family in its canonical parameters."""
+        information = self.derivatives(dataset, full)[2]
+        return information, matvec(information, full - other)
 
     def recession_cone(self, fit: Fit) -> Cone | None:
         """Each case must outrank each control of its set."""

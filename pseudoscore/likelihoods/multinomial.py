@@ -3,10 +3,11 @@
 import numpy as np
 
 from ..numerics.linalg import Array, dot, identity
+from .cells import Cells, ListedCells
 from .rows import CategoryRows, Inequalities, Rows
 
 
-class MultinomialLikelihood(CategoryRows):
+class MultinomialLikelihood(CategoryRows, ListedCells):
     concave = True
 
     def __init__(self, rows: Rows, categories: int) -> None:
@@ -24,6 +25,20 @@ class MultinomialLikelihood(CategoryRows):
 
     def _cells(self, rows: Rows, params: Array) -> Array:
         return np.exp(self._logs(rows, params))
+
+    def _layout(self, params: Array) -> Array:
+        return identity(self.size).reshape(1, self.categories - 1, -1, self.size)
+
+    def _listed(self, rows: Rows, params: Array, anchor: Array) -> Cells:
+        logs = self._logs(rows, params)
+        probs = np.exp(logs)
+        scores = identity(self.categories)[1:, :, None] - probs[:, 1:, None]
+
+        def bend(spread: Array, _: Array) -> Array:
+            squares = (np.einsum("bijn,bjkn->bikn", spread, scores) * scores).sum(1)
+            return squares - (probs * squares).sum(1, keepdims=True)
+
+        return Cells(logs, probs, scores, bend)
 
     def _chosen(self, rows: Rows) -> Array:
         return rows.response[:, None] == np.arange(self.categories)[:, None]

@@ -7,6 +7,7 @@ log(1 + a j) over j < y. Every part is smooth at a = 0, which is the Poisson mod
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,9 @@ from scipy import special
 
 from ..engine.domain import Domain
 from ..engine.problem import Fit
-from ..numerics.linalg import ROUNDING, Array
+from ..numerics.linalg import ROUNDING, Array, identity
+from .cells import Cells, ListedCells
+from .count_cells import CELLS, count_grid
 from .predictors import Curvatures, SeveralPredictors, Slopes
 from .rows import Inequalities, Rows, block_of
 
@@ -173,7 +176,9 @@ class CountRows(SeveralPredictors):
         return params
 
 
-class NegativeBinomialLikelihood(CountRows):
+class NegativeBinomialLikelihood(CountRows, ListedCells):
+    _cell_breadth = 2 * CELLS
+
     def _terms(self, predictors: list[Array], response: Array) -> tuple[Array, Slopes, Curvatures]:
         return self.law.terms(predictors, response)
 
@@ -188,6 +193,25 @@ class NegativeBinomialLikelihood(CountRows):
 
     def _cells(self, rows: Rows, params: Array) -> Array:
         return self.law.state(self._predictors(rows, params))[0][:, None]
+
+    def _layout(self, params: Array) -> Array:
+        last = np.arange(self.size) == self.size - 1
+        return (identity(self.size) * np.array([~last, last])[:, None])[None]
+
+    def _listed(self, rows: Rows, params: Array, anchor: Array) -> Cells:
+        counts, widths = count_grid(*self.law.state(self._predictors(rows, anchor))[:2])
+        predictors = [predictor[:, None] for predictor in self._predictors(rows, params)]
+        logs, slopes, curvatures = self.law.terms(predictors, counts)
+        logs -= special.gammaln(counts + 1)
+
+        def bend(spread: Array, _: Array) -> Array:
+            parts = (
+                (2 - (i == j)) * (slopes[i] * slopes[j] - curvature) * spread[:, i, j, None]
+                for (i, j), curvature in curvatures.items()
+            )
+            return reduce(np.add, parts)
+
+        return Cells(logs, np.exp(logs) * widths, np.stack(slopes, 1), bend)
 
     def mean_shifts(self, full: Array, fit: Fit) -> Iterator[tuple[Array, Array]]:
         for span, rows in self.blocks(fit.dataset):

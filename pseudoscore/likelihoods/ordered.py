@@ -9,7 +9,8 @@ import numpy as np
 from scipy.special import logit
 
 from ..engine.problem import Fit, Restriction
-from ..numerics.linalg import LEAST_LOG, Array, dot, transpose, vecmat
+from ..numerics.linalg import LEAST_LOG, Array, dot, identity, matvec, transpose, vecmat
+from .cells import Cells, ListedCells
 from .curves import Distribution
 from .rows import CategoryRows, Inequalities, Rows
 
@@ -23,7 +24,7 @@ def log_between(low: tuple[Array, Array], high: tuple[Array, Array]) -> Array:
     return larger + np.log(-np.expm1(np.where(upper, high[1], low[0]) - larger))
 
 
-class OrderedLikelihood(CategoryRows):
+class OrderedLikelihood(CategoryRows, ListedCells):
     def __init__(self, rows: Rows, curve: Distribution, cuts: int) -> None:
         self.width, self.cuts, self.curve, self.breadth = len(rows.exog), cuts, curve, 2
         super().__init__(rows, self.width + cuts)
@@ -112,6 +113,34 @@ class OrderedLikelihood(CategoryRows):
 
     def _cells(self, rows: Rows, params: Array) -> Array:
         return np.exp(self._logs(rows, params)[0])
+
+    @property
+    def _cell_breadth(self) -> int:
+        return self.cuts * (self.cuts + 1)
+
+    def _layout(self, params: Array) -> Array:
+        """The predictors are the distances to the cut points."""
+        layout = np.zeros((len(params), self.cuts, self.width + 1, self.size))
+        layout[:, :, :-1, : self.width] = -identity(self.width)
+        layout[:, :, -1] = self.jacobian(params)[:, self.width :]
+        return layout
+
+    def _listed(self, rows: Rows, params: Array, anchor: Array) -> Cells:
+        logs, density = self._logs(rows, params)
+        logs, cut = np.maximum(logs, LEAST_LOG), np.arange(self.cuts)
+        scores = np.zeros((len(params), self.cuts, *logs.shape[1:]))
+        scores[:, cut, cut] = np.exp(density - logs[:, :-1])
+        scores[:, cut, cut + 1] = -np.exp(density - logs[:, 1:])
+
+        def bend(spread: Array, nuisance: Array) -> Array:
+            """A cut point curves too, as the sum of exponentials that it is."""
+            linear = rows.predictor(params[:, : self.width])
+            growth = self.curve.logs(self.cut_points(params)[..., None] - linear[:, None])[3]
+            variances = nuisance.diagonal(0, 1, 2) * (np.arange(self.size) > self.width)
+            drift = matvec(self.jacobian(params)[:, self.width :], variances)[..., None]
+            return np.einsum("bjkn,bjn->bkn", scores, growth * spread[:, cut, cut] + drift)
+
+        return Cells(logs, np.exp(logs), scores, bend)
 
     def _expected(self, rows: Rows, params: Array) -> Array:
         logs, density = self._logs(rows, params)

@@ -17,6 +17,7 @@ from ..numerics.linalg import Array
 
 _BLOCK = 24_000  # rows times parameter vectors, which keeps a pass's arrays in the cache
 _SHORTEST = 200  # rows in a block, below which the calls cost more than the arithmetic
+_MOST = 2_000_000  # numbers in one array of a block, however few rows that leaves it
 _COSTLY = 200_000  # products in the information, from which it dominates a pass
 # A batch holds 64 points however many the rows, since they share the design's reading; and at most
 # 4,096 points, or this many entries in their information matrices.
@@ -45,8 +46,13 @@ class Rows:
         return linear
 
     def quadratic_forms(self, matrices: Array) -> Array:
-        """x' M x for each matrix (batch, columns, columns) and each row."""
-        return np.einsum("bkr,kr->br", matrices @ self.exog, self.exog)
+        """x' M x for each matrix (..., columns, columns) and each row."""
+        size = len(self.exog)
+        if 2 * matrices.size <= size**3:
+            return np.einsum("...kr,kr->...r", matrices @ self.exog, self.exog)
+        high, low = np.tril_indices(size)
+        packed = (matrices[..., high, low] + matrices[..., low, high]) / (1 + (high == low))
+        return (packed.reshape(-1, len(high)) @ self._products).reshape(*packed.shape[:-1], -1)
 
     def grams(self, weights: Array) -> Array:
         """X' diag(w) X for each set of weights (..., rows)."""
@@ -129,8 +135,13 @@ class RowLikelihood(Likelihood):
     def reweighted(self, multipliers: Array) -> list[Self]:
         return [self.with_rows(weights=self.rows.weights * multipliers)]
 
-    def blocks(self, dataset: Array) -> Iterator[tuple[slice, Rows]]:
-        length = max(_SHORTEST, _BLOCK // (max(len(dataset), self.size) * self.breadth))
+    def frequencies(self, dataset: int) -> Array:
+        return self.rows.weights[dataset % len(self.rows.weights)]
+
+    def blocks(self, dataset: Array, breadth: int = 0) -> Iterator[tuple[slice, Rows]]:
+        """`breadth` is for a pass that holds more numbers for each row than the usual one."""
+        numbers = len(dataset) * breadth or max(len(dataset), self.size) * self.breadth
+        length = max(min(_SHORTEST, _MOST // numbers + 1), _BLOCK // numbers)
         if self.datasets == 1 and self.count <= length and not self.costly_information:
             yield slice(None), self.rows  # which keeps its products from pass to pass
             return

@@ -39,11 +39,15 @@ def summarise(
         facts["Simultaneous"] = f"limits and p-values, over {len(frame)} estimates"
     if not sides.both:
         facts["Alternative"] = "larger" if sides.lower else "smaller"
-    name, below = "chi2" if df is None else "F", sides.tail(alpha) * sides.lower
+    name, below = (
+        "chi2" if df is None and "df" not in frame else "F",
+        sides.tail(alpha) * sides.lower,
+    )
     headers = {
         "estimate": "exp(coef)" if exp else "coef",
         "std_err": "std err",
         "statistic": name,
+        **({"df": "df"} if "df" in frame else {}),
         "pvalue": f"P>{name}" if sides.both and isinstance(method, Pivotal) else "p-value",
         "lower": f"[{below:g}",
         "upper": f"{1 - alpha + below:.10g}]",
@@ -56,7 +60,9 @@ def summarise(
         notes.append("Estimates and limits are exponentiated; standard errors are not.")
         if estimates.scales.any():
             notes.append(f"Nor is {estimates.targets.named(estimates.scales)}.")
-    if df is not None:
+    if "df" in frame:
+        notes.append("The reference distribution is F(1, df).")
+    elif df is not None:
         notes.append(f"The reference distribution is F(1, {df:g}).")
     for status, text in _STATUSES.items():
         if (which := (frame.lower_status == status) | (frame.upper_status == status)).any():

@@ -133,7 +133,7 @@ def coverage(
     shares = np.sum([part for part, _ in parts], axis=0)
     shares /= shares.sum(-1, keepdims=True)
     for column, pivot in enumerate(pivots):
-        shares[pivot.blind(estimates), column] = np.nan
+        shares[pivot.undefined(estimates)[0], column] = np.nan
     if (failed := np.nanmax(shares[..., 3], initial=0.0)) > _UNSEEN:
         warn(
             f"Up to {failed:.2g} of the simulated data sets gave no statistic. They are in the "

@@ -41,8 +41,9 @@ def conf_int(
     alpha : float
         One minus the confidence level.
     method : str
-        ``"score"``, ``"profile"``, ``"pseudo_score"``, ``"power_divergence"``, ``"wald"``,
-        ``"bootstrap"``; and for logistic and Poisson fits, ``"exact"`` or ``"mid_p"``.
+        ``"score"``, ``"modified_score"``, ``"profile"``, ``"rstar"``, ``"pseudo_score"``,
+        ``"power_divergence"``, ``"wald"``, ``"bootstrap"``;
+        and for logistic and Poisson fits, ``"exact"`` or ``"mid_p"``.
     cols : str, int or list, optional
         Names or positions of the parameters wanted; a formula term stands for its parameters.
     contrasts : str, list of str or array_like, optional

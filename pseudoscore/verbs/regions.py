@@ -92,10 +92,11 @@ def conf_region(
     angles = np.linspace(0, 2 * np.pi, check_count(points, "points", 3), endpoint=False)
     with watching(progress):
         estimates = identified(analysis, params, 2)
-        if pivot.blind(estimates).any() or not test.sides.both:
-            raise ValueError(
-                "A region is two-sided, and needs 'profile' or 'score' for a dispersion."
-            )
+        undefined, reason = pivot.undefined(estimates)
+        if undefined.any():
+            raise ValueError(reason.format(estimates.targets.named(undefined)))
+        if not test.sides.both:
+            raise ValueError("A region is two-sided. Leave alternative out.")
         pair = estimates.targets.matrix @ analysis.parameters.basis
         if np.linalg.matrix_rank(pair / np.abs(pair).max(1, keepdims=True)) < 2:
             raise ValueError(

@@ -60,8 +60,8 @@ def summary_frame(
         Columns ``estimate``, ``std_err``, ``statistic`` (chi-squared, or F), ``pvalue``,
         ``lower``, ``upper``, and ``lower_status`` and ``upper_status``, each of which is
         "found", "infinite", "at a bound", "approximate" or "failed". ``attrs`` records the
-        ``method``, ``alpha`` and ``exp``. The bootstrap adds the counts
-        ``infinite_reps`` and ``failed_reps``.
+        ``method``, ``alpha`` and ``exp``. The bootstrap adds the counts ``infinite_reps`` and
+        ``failed_reps``, and a modified score that is referred to t adds its ``df``.
 
     Examples
     --------

@@ -121,6 +121,10 @@ def bracketed_search(
                 fit.put(which, rival)
                 new.put(which, rival)
                 found[which], state.outer[which] = False, np.inf
+            # The rejected end may have been fitted at a lower maximum than this one leads to.
+            stale = found & (excess < -_CONFIRMED) & (state.retraces < _RETRACES)
+            found[stale], state.outer[stale] = False, np.inf
+            state.retraces[stale] += 1
             # A jump across the cut-off this far out is the arithmetic giving way, not a limit.
             remote = trial - np.maximum(searches.origin, 0) > _HORIZON * norm(searches.contrast)
             broken = remote & (np.abs(excess) > _JUMP)

@@ -16,6 +16,11 @@ class Sensitivity(NamedTuple):
     likelihood_ratio: float
     other: float
 
+    @property
+    def corrected(self) -> float:
+        """With second-order terms, which grow with the same third derivatives and many more."""
+        return 10 * self.other
+
 
 class Statistic(Protocol):
     """A signed root, like (estimate - null value) / standard error: it falls as the value rises."""

@@ -176,6 +176,15 @@ class TableProblem(Problem[TableFit]):
             (frame.basis @ loading * weights[..., None]).reshape(len(fit), -1, matrix.shape[1])
         )
 
+    def whitened_design(self, fit: TableFit) -> Array:
+        """A cell has its subjects' share of their sample's information."""
+        (frame, axes, _), samples, tables = self._geometry(fit), self.model.samples, self.likelihood
+        moves = frame.basis[0] @ axes.reshape(self.model.exog.shape)
+        roots = np.asarray(np.linalg.qr(moves[:, None] * samples.T[..., None], "r"))
+        roots = roots[:, samples.argmax(1)]
+        shares = np.sqrt(tables.counts[fit.dataset[0]] / tables.totals[fit.dataset[0]])
+        return (roots * shares[..., None, None]).reshape(shares.size, -1, self.size)
+
     @cached_property
     @quiet
     def _smoothed_factor(self) -> Array:

@@ -14,14 +14,16 @@ from ...numerics.factors import (
     inverse_factor,
     solve_rows,
 )
-from ...numerics.linalg import Array, dot, matvec, norm, quiet, transpose, vecmat
-from ..capabilities import MultipliesInformation, Separable, has
+from ...numerics.linalg import TINY, Array, dot, identity, matvec, norm, quiet, transpose, vecmat
+from ..capabilities import HasInformationByRow, MultipliesInformation, Separable, has
 from ..likelihood import ExplicitFit, Likelihood
 from ..problem import FLAT, TIE, Problem, Restriction, Status
 from ..search.endpoints import Sensitivity
 from ..separation import Cone
 from .multistart import multistart
 from .newton import CONVERGED, Newton, bfgs_update
+
+_NO_SPREAD = 1e-6  # of the scores' usual spread: a parameter on its bound, whose scores are all 0
 
 # With every standard error under this many unit steps, the curvature changes little across the
 # confidence region, and a rival maximum would have to make up a loss that grows with the sample.
@@ -149,9 +151,17 @@ class ExplicitProblem(Problem[ExplicitFit]):
 
     # Scores and information.
 
+    def _exact(self, fit: ExplicitFit) -> bool:
+        """Whether a fit's information was worked out, not updated."""
+        return not self.likelihood.costly_information or bool(fit.converged.all())
+
+    def observed_information(self, fit: ExplicitFit) -> Array:
+        if self._exact(fit):
+            return fit.information
+        return self.likelihood.derivatives(fit.dataset, fit.params)[2]
+
     def score_information(self, fit: ExplicitFit) -> Array:
-        exact = not self.likelihood.costly_information or fit.converged.all()
-        observed = fit.information if exact else None
+        observed = fit.information if self._exact(fit) else None
         return self.likelihood.score_information(fit.dataset, fit.params, observed)
 
     def covariance_factor(self) -> Array:
@@ -179,12 +189,32 @@ class ExplicitProblem(Problem[ExplicitFit]):
         fit, loading = self.loading(fit, matrix)
         return self.likelihood.scores(fit.dataset, fit.params, loading)
 
+    def whitened_design(self, fit: ExplicitFit) -> Array:
+        """Without an expected information for each row, it is shared out as the scores' squares."""
+        if has(self.likelihood, HasInformationByRow):
+            return self.likelihood.whitened_design(fit) @ self.factor[fit.dataset[0]]
+        copies = np.maximum(self.likelihood.frequencies(fit.dataset[0]), TINY)
+        scores = self.whitened_scores(fit)[0] / np.sqrt(copies)
+        left, values, right = np.linalg.svd(scores.T, full_matrices=False)
+        return (left * (values > _NO_SPREAD) @ right)[:, None]
+
     # Separation.
 
     @cached_property
     def suspect(self) -> Array:
         """The data sets whose likelihood is flat in some direction."""
         return ~(norm(self.factor).max(1, initial=0.0) < FLAT) | ~self.full.converged
+
+    @cached_property
+    @quiet
+    def inside(self) -> Array:
+        """The data sets in which no estimate is infinite or on the domain's edge."""
+        dataset, axes = (
+            np.arange(self.datasets).repeat(self.size),
+            np.tile(identity(self.size), (self.datasets, 1)),
+        )
+        finite = self.regular(dataset, axes).reshape(self.datasets, -1).all(1)
+        return finite & self.likelihood.interior(self.full.params)
 
     @quiet
     def cone(self, dataset: int) -> Cone | None:

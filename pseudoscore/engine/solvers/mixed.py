@@ -12,7 +12,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ...numerics.factors import inverse_factor, solve_rows
-from ...numerics.linalg import Array, dot, norm
+from ...numerics.linalg import Array, dot, norm, transpose
 from ..likelihood import ExplicitFit, Likelihood
 from ..problem import NEGLIGIBLE_GAP, TIE, Restriction
 from .explicit import ExplicitProblem
@@ -124,6 +124,10 @@ class MixedProblem(ExplicitProblem):
 
     def covariance_factor(self) -> Array:
         return inverse_factor(self.full.information)
+
+    def whitened_scores(self, fit: ExplicitFit) -> Array:
+        """By the observed information, as the covariance is."""
+        return self.likelihood.scores(fit.dataset, fit.params, transpose(self.factor[fit.dataset]))
 
     def loading(self, fit: ExplicitFit, matrix: Array) -> tuple[ExplicitFit, Array]:
         fit, zero = fit.copy(), np.abs(fit.params[:, -1]) < _NEAR_ZERO

@@ -23,6 +23,10 @@ class PseudoScore(Pivotal):
             total += part
         return total / null.variance.pearson_correction(null)
 
-    def blind(self, estimates: Estimates) -> Array:
+    def undefined(self, estimates: Estimates) -> tuple[Array, str]:
         unseen = list(estimates.analysis.parameters.dispersions)
-        return np.asarray(estimates.targets.matrix[:, unseen].any(1))
+        reason = (
+            "The pseudo_score statistic compares fitted means, so it cannot see the dispersion {}, "
+            "and is NaN. Use 'profile' or 'score' for it."
+        )
+        return np.asarray(estimates.targets.matrix[:, unseen].any(1)), reason

@@ -8,16 +8,19 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from ...engine.problem import Restriction
+from ...engine.problem import Restriction, Status
 from ...engine.solvers.explicit import ExplicitProblem
+from ...exceptions import SparseDataWarning, warn
 from ...numerics.factors import quadratic_form
 from ...numerics.linalg import Array, quiet
 from ..description import Description
 from ..estimates import Estimates
-from ..outcomes import HypothesisTest
-from ..pivots import Pivotal
-from ..reference import Sides
-from ..variances import HasScoreVariance, Null, Variance
+from ..outcomes import HypothesisTest, Limits
+from ..pivots import USUAL_TAIL, Pivotal, signed_roots
+from ..reference import Reference, Sides
+from ..second_order.bias import SCREENED, TOLERATED, negligible, shifts_at_estimate
+from ..variances import HasScoreVariance, ModelBased, Null, Variance
+from .modified_score import ModifiedScore
 
 
 class Score(Pivotal):
@@ -29,6 +32,29 @@ class Score(Pivotal):
 
     def ceiling(self, variance: Variance) -> float:
         return variance.ceiling / variance.divisor(np.zeros(1, int))
+
+    def limits(self, estimates: Estimates, sides: Sides, tail: float) -> Limits:
+        limits = super().limits(estimates, sides, tail)
+        critical = float(Reference().critical(max(tail, USUAL_TAIL)))
+        if not (suspect := _suspect(estimates, critical, SCREENED)).any():
+            return limits
+        row, side = np.nonzero(suspect[:, None] & (limits.status == Status.FOUND))
+        if len(row):
+            values = (limits.values[row, side] - estimates.targets.shift[row])[:, None]
+            plain, corrected = signed_roots(
+                [self, ModifiedScore()], estimates.pose(row[:, None]), values
+            )
+            shifts = np.abs(corrected - plain)
+            _warn_of_bias(estimates, np.isin(np.arange(len(suspect)), row[shifts > TOLERATED]))
+        return limits
+
+    def test(self, estimates: Estimates, sides: Sides) -> HypothesisTest:
+        """A test has no limits, so it is judged at the estimate."""
+        critical = float(Reference().critical(USUAL_TAIL))
+        _warn_of_bias(
+            estimates, _suspect(estimates, critical, TOLERATED) & np.isfinite(estimates.value)
+        )
+        return super().test(estimates, sides)
 
     @quiet
     def test_added(self, estimates: Estimates, sides: Sides) -> HypothesisTest:
@@ -45,3 +71,29 @@ class Score(Pivotal):
 
     def notes(self, description: Description, table: pd.DataFrame) -> list[str]:
         return [description.score_note] if description.score_note else []
+
+
+@quiet
+def _suspect(estimates: Estimates, critical: float, allowed: float) -> Array:
+    """The targets whose statistics the second-order terms may move by more than is allowed."""
+    analysis, suspect = estimates.analysis, np.zeros(len(estimates.targets), bool)
+    if (
+        type(analysis.variance) is ModelBased
+        and ModifiedScore.refusal(analysis) is None
+        and analysis.problem.full.converged[0]
+        and not negligible(analysis.problem, critical)
+        and (usable := ~estimates.aliased).any()
+    ):
+        posed = estimates.pose(estimates.targets.separately[usable])
+        suspect[usable] = ~(shifts_at_estimate(posed, critical) < allowed)
+    return suspect
+
+
+def _warn_of_bias(estimates: Estimates, biased: Array) -> None:
+    if biased.any():
+        warn(
+            f"The score statistic of {estimates.targets.named(biased)} is biased or skewed, "
+            f"because there are few events for the number of parameters. One tail then errs too "
+            f"often. Use method='modified_score'.",
+            SparseDataWarning,
+        )

@@ -9,7 +9,7 @@ import numpy as np
 from ...engine.problem import Problem
 from ...likelihoods.glm import GLMLikelihood
 from ...numerics.linalg import Array, row_codes
-from ..variances import ModelBased
+from ..variances import EstimatedScale
 from .multinomials import multinomial_draws
 from .replicates import Replicates, batch_length, merged, portions, whole
 
@@ -17,11 +17,13 @@ _FEW_ROWS = 30  # binomials; with more there are too many outcomes for any to co
 _DIGITS = 11  # to which equal covariates still agree after standardising
 
 
-class Redispersed(ModelBased):
+class Redispersed(EstimatedScale):
     """For data sets whose dispersion is estimated afresh, by a rule such as Pearson's."""
 
-    def __init__(self, problem: Problem, rule: Callable[[Problem], Array]) -> None:
-        super().__init__(problem)
+    def __init__(
+        self, problem: Problem, residual_df: float, rule: Callable[[Problem], Array]
+    ) -> None:
+        super().__init__(problem, None, residual_df)
         self.rule = rule
 
     @cached_property

@@ -39,6 +39,9 @@ class RandomInterceptLikelihood(ComparesCounts, Likelihood):
         other.fineness *= 2
         return other
 
+    def frequencies(self, dataset: int) -> Array:
+        return np.concatenate([group.weights for group in self.groups])
+
     def start(self) -> Array:
         """At sigma = 1, the conditional cut points are about 1.2 times the marginal ones."""
         cuts = 1.2 * logit(np.cumsum(self.totals)[:-1] / self.totals.sum())

@@ -1,0 +1,110 @@
+"""The score test with second-order corrections, which depend on where its variance comes from.
+
+Independent subjects have its bias and skewness corrected. Clusters have the CR2 design effect, and
+t with Satterthwaite's degrees of freedom. An estimated scale has t with the residual ones.
+"""
+
+import numpy as np
+
+from ...engine.capabilities import HasCumulants
+from ...engine.search.endpoints import Sensitivity
+from ...engine.search.inversion import likelihood_ratio
+from ...numerics.factors import quadratic_form
+from ...numerics.linalg import Array, quiet
+from ..analysis import Analysis
+from ..estimates import Estimates
+from ..outcomes import HypothesisTest, Limits
+from ..pivots import Pivotal
+from ..reference import Reference, Sides
+from ..sandwich import DesignBased, Sandwich
+from ..second_order.clusters import clustered_score, degrees_of_freedom, design_effects
+from ..second_order.cumulants import cumulants
+from ..variances import EstimatedScale, HasScoreVariance, Null, Posed, Variance
+
+_NO_SPREAD = 1e-12  # a design effect that is rounding error
+
+_LOSSLESS = 1e-4  # a root of the likelihood ratio at which the restricted fit is separated too
+
+
+class ModifiedScore(Pivotal):
+    name, title, rank = "modified_score", "modified score", 22
+
+    @classmethod
+    def refusal(cls, analysis: Analysis) -> str | None:
+        variance = analysis.variance
+        if isinstance(variance, DesignBased):
+            return "Its correction takes no account of strata or sampling weights."
+        if isinstance(variance, Sandwich | EstimatedScale):
+            return analysis.refusal(HasScoreVariance)
+        return analysis.refusal(HasScoreVariance, HasCumulants)
+
+    def signed(self, null: Null) -> Array:
+        variance, infinite = null.variance, _infinite(null)
+        if isinstance(variance, Sandwich):
+            root = np.where(infinite, np.nan, clustered_score(null))
+        elif isinstance(variance, EstimatedScale):
+            root = np.sqrt(quadratic_form(*variance.efficient_score(null.fit, null.matrix)))
+            root = np.copysign(root, null.distance[:, 0])
+        elif null.matrix.shape[1] > 1:
+            root = cumulants(null).joint()
+        else:
+            root = cumulants(null).roots()[:, 0]
+            # No value on the side of an infinite estimate is rejected.
+            lossless = likelihood_ratio(null.problem, null.fit) < _LOSSLESS**2
+            root[infinite & (lossless | ~(root * null.distance[:, 0] > 0))] = 0.0
+        return root / np.sqrt(variance.divisor(null.fit.dataset))
+
+    def at_estimate(self, variance: Variance, dataset: Array, contrast: Array) -> Array:
+        return self.signed(Posed(variance, dataset, contrast[:, None]).at_estimate())
+
+    def standard_error(self, variance: Variance, dataset: Array, contrast: Array) -> Array:
+        null = Posed(variance, dataset, contrast[:, None]).at_estimate()
+        if not isinstance(null.variance, Sandwich):
+            return super().standard_error(variance, dataset, contrast)
+        scale, effects = design_effects(null)
+        return np.sqrt(effects[:, 0, 0] * variance.divisor(dataset)) / np.abs(scale[:, 0, 0])
+
+    def sensitivity(self, variance: Variance, known: Sensitivity) -> float:
+        return known.corrected
+
+    @quiet
+    def undefined(self, estimates: Estimates) -> tuple[Array, str]:
+        void, usable = super().undefined(estimates)[0], np.isfinite(estimates.value)
+        if isinstance(estimates.analysis.variance, Sandwich) and usable.any():
+            null = estimates.pose(estimates.targets.separately[usable]).at_estimate()
+            void[usable] = design_effects(null)[1][:, 0, 0] < _NO_SPREAD
+        return void, (
+            "The clusters' scores for {} have no spread, because its estimate is on a bound or one "
+            "cluster alone determines it. Its modified score is NaN: use method='score'."
+        )
+
+    @quiet
+    def reference(self, posed: Posed) -> Reference:
+        null = posed.at_estimate()
+        if isinstance(null.variance, Sandwich):
+            return Reference(degrees_of_freedom(null))
+        if isinstance(null.variance, EstimatedScale):
+            return Reference(null.variance.residual_df)
+        return super().reference(posed)
+
+    def table(
+        self, estimates: Estimates, sides: Sides, tail: float
+    ) -> tuple[Limits, dict[str, Array]]:
+        limits, columns = super().table(estimates, sides, tail)
+        df = self.reference(estimates.pose(estimates.targets.separately)).df
+        return limits, columns if df is None else columns | {"df": df + 0 * columns["pvalue"]}
+
+    def test(self, estimates: Estimates, sides: Sides) -> HypothesisTest:
+        df = self.reference(estimates.pose(estimates.targets.separately.T)).df
+        if df is not None and np.isnan(df).any():
+            raise ValueError(
+                f"There are too few clusters to test {len(estimates.targets)} restriction(s): no "
+                "degrees of freedom are left. Test fewer at once."
+            )
+        return super().test(estimates, sides)
+
+
+def _infinite(null: Null) -> Array:
+    """Where an estimate that is tested is infinite or not identified."""
+    variance, dataset, contrast = null.posed
+    return np.any([variance.infinite(dataset, rows) for rows in contrast.swapaxes(0, 1)], 0)

@@ -1,0 +1,1 @@
+"""What the modified score and r* add to the first-order statistics."""
