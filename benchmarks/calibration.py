@@ -19,10 +19,13 @@ from joblib import Parallel, delayed
 from scipy import special, stats
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
+import pseudoscore as ps
+
 from .replicates import Limits, limits_of_responses, summarise
 
 METHODS = "wald", "profile", "score", "pseudo_score", "modified_score", "rstar"
 CLUSTERED = "wald", "score", "modified_score"
+SURVEYED = *CLUSTERED, "pseudo_score"
 SHARED = 200  # samples that share one draw of the covariates
 FIGURES = Path(__file__).parents[1] / "docs" / "pictures" / "tails.csv"
 LINKS = sm.families.links
@@ -87,16 +90,32 @@ def multinomial(rng: Any, reps: int) -> Limits:
     return limits_of_responses(results, utilities.argmax(-1), 1, METHODS)
 
 
+def _correlated(rng: Any, reps: int, exog: Any, cluster: Any, rho: float) -> Any:
+    latent = rho**0.5 * rng.normal(size=(reps, cluster.max() + 1))[:, cluster]
+    latent += (1 - rho) ** 0.5 * rng.normal(size=latent.shape)
+    return (latent < stats.norm.ppf(special.expit(exog @ [-0.5, 0.5, 0.5]))) * 1.0
+
+
 def clustered(count: int, column: int, rng: Any, reps: int) -> Limits:
     """Logistic margins in clusters of 10 to 50, with a latent correlation of 0.15."""
     cluster = np.arange(count).repeat(rng.permutation(np.linspace(10, 50, count).astype(int)))
     exog = np.c_[np.ones(len(cluster)), cluster % 2, rng.normal(size=len(cluster))]
-    risks = special.expit(exog @ [-0.5, 0.5, 0.5])
-    latent = 0.15**0.5 * rng.normal(size=(reps, count))[:, cluster]
-    responses = (latent + 0.85**0.5 * rng.normal(size=latent.shape) < stats.norm.ppf(risks)) * 1.0
+    responses = _correlated(rng, reps, exog, cluster, 0.15)
     model = sm.GLM(np.arange(len(cluster)) % 3 // 2, exog, family=sm.families.Binomial())
     results = model.fit(cov_type="cluster", cov_kwds={"groups": cluster})
     return limits_of_responses(results, responses, column, CLUSTERED)
+
+
+def surveyed(strata: int, each: int, column: int, rng: Any, reps: int) -> Limits:
+    """15 to 40 people in a PSU, with unequal weights and a latent correlation of 0.1."""
+    count = strata * each
+    psu = np.arange(count).repeat(rng.integers(15, 41, count))
+    exog = np.c_[np.ones(len(psu)), psu % 2, rng.normal(size=len(psu))]
+    weights = (1 + psu // each / 2) * rng.uniform(1, 2, count)[psu] / np.bincount(psu)[psu]
+    results = sm.GLM(np.arange(len(psu)) % 3 // 2, exog, family=sm.families.Binomial()).fit()
+    design = ps.SurveyDesign(weights=weights, strata=psu // each, psu=psu)
+    responses = _correlated(rng, reps, exog, psu, 0.1)
+    return limits_of_responses(results, responses, column, SURVEYED, design=design)
 
 
 DESIGNS = {
@@ -113,6 +132,13 @@ DESIGNS = {
     **{
         f"{count} clusters, {effect}": Design(partial(clustered, count, column), 0.5)
         for count in (6, 10, 20)
+        for column, effect in ((1, "between"), (2, "within"))
+    },
+    **{
+        f"survey, {count} strata of {each} PSUs, {effect}": Design(
+            partial(surveyed, count, each, column), 0.5
+        )
+        for count, each in ((3, 2), (5, 4))
         for column, effect in ((1, "between"), (2, "within"))
     },
 }

@@ -1,4 +1,4 @@
-"""Coverage with few clusters and in a two-stage survey: python -m benchmarks.clusters [REPS]."""
+"""The pseudo-score and other forms for GEE: python -m benchmarks.clusters [REPS]."""
 
 import sys
 import warnings
@@ -82,22 +82,6 @@ def clustered(count: int, seed: int) -> list[np.ndarray]:
     ]
 
 
-def surveyed(seed: int) -> list[np.ndarray]:
-    """Five strata of four PSUs, in which 6 to 15 people are drawn with unequal weights."""
-    rng = np.random.default_rng(seed)
-    psu = np.repeat(np.arange(20), rng.integers(6, 16, 20))
-    exog = np.c_[np.ones(len(psu)), psu % 2, rng.integers(2, size=len(psu))]
-    weights = (1 + psu // 4 / 2) * rng.uniform(1, 2, 20)[psu] / np.bincount(psu)[psu]
-    results = sm.GLM(responses(rng, exog, psu, 0.2), exog, family=sm.families.Binomial()).fit()
-    design = ps.SurveyDesign(weights=weights, strata=psu // 4, psu=psu)
-    wald, score, pseudo = (
-        _limits(partial(ps.conf_int, results, method=m, design=design))
-        for m in ("wald", "score", "pseudo_score")
-    )
-    absent = np.nan * wald
-    return [wald, absent, absent, score, absent, pseudo]
-
-
 def _quietly(draw: Callable[[int], list[np.ndarray]], seed: int) -> list[np.ndarray]:
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
@@ -119,7 +103,7 @@ def _cell(low: np.ndarray, high: np.ndarray, truth: float) -> str:
 def main(reps: int) -> None:
     print(f"| design | effect | {' | '.join(METHODS)} |\n" + "| --- " * 8 + "|")
     designs = {f"{count} clusters": partial(clustered, count) for count in (10, 20, 50)}
-    for name, draw in (designs | {"survey, 20 PSUs": surveyed}).items():
+    for name, draw in designs.items():
         limits = np.array(
             Parallel(n_jobs=-1)(delayed(_quietly)(draw, seed) for seed in range(reps))
         )

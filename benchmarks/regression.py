@@ -30,6 +30,11 @@ def logistic(count: int, width: int) -> Any:
     return sm.GLM(response, exog, family=sm.families.Binomial())
 
 
+def lopsided(count: int) -> Any:
+    groups = np.maximum(np.arange(count) - count // 2, 0) // 10
+    return logistic(count, 5).fit(cov_type="cluster", cov_kwds={"groups": groups})
+
+
 def rows() -> Iterator[Row]:
     for (count, width), (shares, gain) in SIZES.items():
         model = logistic(count, width)
@@ -43,6 +48,11 @@ def rows() -> Iterator[Row]:
             check_same(limits, peer[1], 2e-3 * results.bse.max())  # R interpolates its profile
             yield faster(f"all profile limits, {size}", "`MASS::confint`", ours, peer[0], gain)
 
+    modified = partial(ps.conf_int, method="modified_score")
+    ours, theirs = side_by_side(partial(modified, results), partial(ps.conf_int, results))
+    yield share(f"all modified score limits, {size}", "the score limits", ours, theirs, 4)
+    few, many = (partial(modified, lopsided(count)) for count in (20_000, 200_000))
+    yield from growth("modified score, 200,000 rows with half in one cluster", "rows", few, many)
     large = logistic(1_000_000, 20).fit()
     for method in METHODS:
         few, many = (partial(ps.conf_int, fit, method=method) for fit in (results, large))

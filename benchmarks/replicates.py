@@ -18,14 +18,14 @@ Limits = dict[str, np.ndarray]  # by method: (samples, 2)
 
 
 def limits_of_responses(
-    results: Any, responses: np.ndarray, column: int, methods: Sequence[str]
+    results: Any, responses: np.ndarray, column: int, methods: Sequence[str], **options: Any
 ) -> Limits:
     """95% limits for one parameter, with each row of `responses` in place of the fit's own."""
-    analysis = analysis_of(results, {})
+    analysis = analysis_of(results, options)
     own, count = analysis.variance, len(responses)
     problem = own.problem.with_likelihood(own.problem.likelihood.with_rows(response=responses))
     if isinstance(own, Sandwich):
-        variance: Any = Sandwich(problem, own.grouping, own.df, own.correction)
+        variance: Any = type(own)(problem, own.grouping, own.df, own.correction)
     else:
         variance = ModelBased(problem)
     targets, sets = select(analysis.parameters, [column]), np.zeros((count, 1), int)

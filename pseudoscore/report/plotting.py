@@ -14,8 +14,10 @@ _STYLES = {
     "score": ("#d55e00", "-"),
     "pseudo_score": ("#009e73", "-."),
     "power_divergence": ("#cc79a7", "--"),
+    "modified_score": ("#000000", "-"),
+    "rstar": ("#56b4e9", "--"),
 }
-_SPARE = "#e69f00", "#56b4e9", "#000000", "#cc79a7"
+_SPARE = "#e69f00", "#882255", "#999933"
 
 
 def _style(method: str, number: int = 0) -> tuple[str, str]:

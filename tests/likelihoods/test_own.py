@@ -100,3 +100,8 @@ def test_small_regressions(kind):
     """A slice of the sweep in benchmarks/."""
     outcomes = [regressions.fault(kind, seed, compare=seed == 2) for seed in (2, 3, 5)]
     assert outcomes == [None] * 3
+
+
+def test_firth_s_highest_of_three_restricted_maxima_is_found():
+    """This sample has no events at all."""
+    assert regressions.fault("Firth", 150, compare=True) is None

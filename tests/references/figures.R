@@ -56,3 +56,8 @@ fit <- ordinal::clmm(factor(rating) ~ temp + (1 | judge), data = wine, nAGQ = 25
 show("clmm", list(coef(fit), fit$ST))
 tests <- list(prop.test(4, 10, correct = FALSE), binom.test(4, 10), poisson.test(5, 2), fisher.test(matrix(c(7, 1, 27, 33), 2)))
 show("counts", lapply(tests, `[[`, "conf.int"))
+
+chicks <- subset(read.csv("tests/references/data/chicks.csv"), Chick %% 4 == 1)
+fit <- lm(weight ~ Time + factor(Diet), chicks)
+show("clubSandwich: df, limits", clubSandwich::conf_int(fit, "CR2", cluster = chicks$Chick)[4:6])
+show("HTZ", clubSandwich::Wald_test(fit, clubSandwich::constrain_zero(3:5), "CR2", cluster = chicks$Chick)[c(2, 5, 6)])

@@ -244,7 +244,8 @@ def fault(kind, seed, compare=False):
         if (
             compare
             and method == "profile"
-            and (wrong := list(short_limits(loglike, frame, kind == "Firth")))
+            and list(short_limits(loglike, frame, kind == "Firth"))
+            and (wrong := list(short_limits(loglike, frame, True)))
         ):
             return f"another optimiser disagrees on parameter(s) {wrong}"
     if ((frame.lower > frame.estimate + 1e-3) | (frame.upper < frame.estimate - 1e-3)).any():

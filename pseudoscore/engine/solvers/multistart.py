@@ -3,8 +3,9 @@
 The first starts are the likelihood's own suggestions, around the full fit. Rounds of random starts
 around the best so far follow, until one finds nothing better. Maxima multiply with the parameters,
 so a round has more starts for a larger model. A likelihood that is evaluated one point at a time
-gets the first starts alone. The draws are the same
-every time. Source: Lourenco, Martin and Stutzle (2003), Iterated Local Search.
+gets the first starts alone. The draws are the same every time.
+
+Source: Lourenco, Martin and Stutzle (2003), Iterated Local Search.
 """
 
 from typing import Any
@@ -15,7 +16,8 @@ from ...numerics.linalg import TINY, Array, norm
 from ..likelihood import ExplicitFit
 from ..problem import Restriction
 
-_ROUNDS, _MOST_STARTS = 4, 48  # which bound the time, at about a second a limit
+_ROUNDS = 4
+_STARTS = 16, 48  # in a round: fewer cost no less, and more would pass a second a limit
 _STRETCH = 0.5, 2.5  # of the best fit's distance from the neutral start
 _JUMP = 0.3  # the noise added to that, as a share of its length
 _FAR = 10.0  # unit steps; a fit on its way to infinity is drawn in to this distance first
@@ -28,7 +30,7 @@ def multistart(
     """Improve the fits at these positions, in place."""
     likelihood = getattr(problem, "base", problem).likelihood
     size, neutral, rng = likelihood.size, likelihood.start(), np.random.default_rng(0)
-    starts, count = likelihood.other_starts(estimate[index, :size]), min(2 * size, _MOST_STARTS)
+    starts, count = likelihood.other_starts(estimate[index, :size]), np.clip(2 * size, *_STARTS)
     for number in range(1 + _ROUNDS * likelihood.batched):
         if not len(index):
             return

@@ -1,10 +1,13 @@
 """The score test with second-order corrections, which depend on where its variance comes from.
 
 Independent subjects have its bias and skewness corrected. Clusters have the CR2 design effect, and
-t with Satterthwaite's degrees of freedom. An estimated scale has t with the residual ones.
+t with Satterthwaite's degrees of freedom. So do a survey's PSUs, taken as one stratum with no
+finite population correction, which errs on the long side. An estimated scale has t with the
+residual degrees of freedom.
 """
 
 import numpy as np
+import pandas as pd
 
 from ...engine.capabilities import HasCumulants
 from ...engine.search.endpoints import Sensitivity
@@ -12,11 +15,12 @@ from ...engine.search.inversion import likelihood_ratio
 from ...numerics.factors import quadratic_form
 from ...numerics.linalg import Array, quiet
 from ..analysis import Analysis
+from ..description import Description
 from ..estimates import Estimates
 from ..outcomes import HypothesisTest, Limits
 from ..pivots import Pivotal
 from ..reference import Reference, Sides
-from ..sandwich import DesignBased, Sandwich
+from ..sandwich import Sandwich
 from ..second_order.clusters import clustered_score, degrees_of_freedom, design_effects
 from ..second_order.cumulants import cumulants
 from ..variances import EstimatedScale, HasScoreVariance, Null, Posed, Variance
@@ -32,8 +36,7 @@ class ModifiedScore(Pivotal):
     @classmethod
     def refusal(cls, analysis: Analysis) -> str | None:
         variance = analysis.variance
-        if isinstance(variance, DesignBased):
-            return "Its correction takes no account of strata or sampling weights."
+
         if isinstance(variance, Sandwich | EstimatedScale):
             return analysis.refusal(HasScoreVariance)
         return analysis.refusal(HasScoreVariance, HasCumulants)
@@ -102,6 +105,10 @@ class ModifiedScore(Pivotal):
                 "degrees of freedom are left. Test fewer at once."
             )
         return super().test(estimates, sides)
+
+    def notes(self, description: Description, table: pd.DataFrame) -> list[str]:
+        survey = "The CR2 design effect uses the PSUs and weights, but neither strata nor fpc."
+        return [survey] if "Design" in description.facts else []
 
 
 def _infinite(null: Null) -> Array:

@@ -1,0 +1,13 @@
+"""Public data sets, as R distributes them.
+
+urine and nodal: the package boot, from Andrews and Herzberg (1985) and Brown (1980).
+chicks: ChickWeight in the package datasets, from Crowder and Hand (1990).
+"""
+
+from pathlib import Path
+
+import pandas as pd
+
+
+def read(name):
+    return pd.read_csv(Path(__file__).parent / f"{name}.csv")
