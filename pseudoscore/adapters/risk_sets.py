@@ -71,6 +71,7 @@ class CoxAdapter(RiskSetAdapter):
         groups = getattr(fitted.results, "groups", fitted.model.groups)
         if (
             reported is not None
+            and np.isfinite(fitted.params).all()
             and not problem.suspect[0]
             and not hasattr(fitted.results, "groups")
         ):

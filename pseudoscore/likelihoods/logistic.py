@@ -13,6 +13,7 @@ from .rows import Rows, block_of
 _LEAST_ODDS = 1e-130  # under separation; their square must stay in range
 
 _KEPT = 1_000_000  # odds to keep from a step, for the statistic that follows it
+_FAR = 700.0  # the largest predictor whose odds are in range
 
 
 def _weighted_logs(values: Array, weights: Array) -> Array:
@@ -67,12 +68,15 @@ class LogisticLikelihood(CountLikelihood):
         self, rows: Rows, params: Array, shifts: Array, spread: Array, nuisance: Array
     ) -> Any:
         """The sums over a trial's two cells, in closed form."""
-        shifts, tilt = shifts[:, :, 0], np.tanh(rows.predictor(params) * -0.5)  # q - p
-        variance = self.family.fisher(rows.predictor(params))
-        leverage, skew = variance * rows.weights, variance * rows.weights * tilt
-        leverage *= spread[:, 0, 0]
-        lost = (shifts * (leverage * variance)[:, None]) @ transpose(shifts)
-        return matvec(shifts, leverage * tilt) / -2, lost, matvec(shifts * shifts * shifts, skew)
+        shifts, odds = shifts[:, :, 0], np.exp(rows.predictor(params).clip(-_FAR, _FAR))
+        spared = np.reciprocal(odds + 1)  # q
+        odds *= spared  # p
+        variance = odds * spared
+        weighted = variance * rows.weights
+        skewed = shifts * ((spared - odds) * weighted)[:, None]
+        lost = (shifts * (weighted * variance * spread[:, 0, 0])[:, None]) @ transpose(shifts)
+        third = np.einsum("brn,brn,brn->br", skewed, shifts, shifts)
+        return matvec(skewed, spread[:, 0, 0]) / -2, lost, third
 
     def mean_shifts(self, full: Array, fit: Fit) -> Iterator[tuple[Array, Array]]:
         """(p - p0)^2 / (p0 q0) is (p - q odds0)^2 / odds0."""

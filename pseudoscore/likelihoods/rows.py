@@ -50,7 +50,7 @@ class Rows:
         size = len(self.exog)
         if 2 * matrices.size <= size**3:
             return np.einsum("...kr,kr->...r", matrices @ self.exog, self.exog)
-        high, low = np.tril_indices(size)
+        high, low = _packing(size)
         packed = (matrices[..., high, low] + matrices[..., low, high]) / (1 + (high == low))
         return (packed.reshape(-1, len(high)) @ self._products).reshape(*packed.shape[:-1], -1)
 
@@ -71,6 +71,9 @@ class Rows:
             start = i * (i + 1) // 2
             np.multiply(self.exog[: i + 1], column, out=products[start : start + i + 1])
         return products
+
+
+_packing = lru_cache(maxsize=16)(np.tril_indices)
 
 
 @lru_cache(maxsize=16)

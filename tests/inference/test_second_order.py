@@ -198,7 +198,7 @@ def test_the_default_warns_only_where_it_is_biased():
 
 
 def test_too_few_clusters_name_the_modified_score_which_is_finite():
-    wine = ps.datasets.wine().query("judge <= 4")
+    wine = ps.datasets.wine().query("judge <= 3")
     fit = smf.glm("rating ~ temp", wine).fit(cov_type="cluster", cov_kwds={"groups": wine.judge})
     with pytest.warns(ps.SparseDataWarning, match="too few clusters.*modified_score"):
         ps.conf_int(fit)

@@ -13,7 +13,7 @@ from ...engine.capabilities import HasCumulants
 from ...engine.search.endpoints import Sensitivity
 from ...engine.search.inversion import likelihood_ratio
 from ...numerics.factors import quadratic_form
-from ...numerics.linalg import Array, quiet
+from ...numerics.linalg import Array, quiet, row_codes
 from ..analysis import Analysis
 from ..description import Description
 from ..estimates import Estimates
@@ -58,7 +58,11 @@ class ModifiedScore(Pivotal):
         return root / np.sqrt(variance.divisor(null.fit.dataset))
 
     def at_estimate(self, variance: Variance, dataset: Array, contrast: Array) -> Array:
-        return self.signed(Posed(variance, dataset, contrast[:, None]).at_estimate())
+        """A lower limit's contrast is an upper one's negated, and so is its statistic."""
+        sign = np.sign(contrast[np.arange(len(contrast)), np.abs(contrast).argmax(1)])
+        same, first = row_codes(np.c_[dataset, sign[:, None] * contrast + 0.0])
+        posed = Posed(variance, dataset, (sign[:, None] * contrast)[:, None]).take(first)
+        return sign * self.signed(posed.at_estimate())[same]
 
     def standard_error(self, variance: Variance, dataset: Array, contrast: Array) -> Array:
         null = Posed(variance, dataset, contrast[:, None]).at_estimate()
