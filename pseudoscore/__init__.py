@@ -18,6 +18,7 @@ from .exceptions import (
     PseudoscoreWarning,
     SparseDataWarning,
 )
+from .inference.estimands.effect import Effect
 from .models.constrained import ConstrainedMultinomial
 from .models.global_odds import GlobalOddsRatio
 from .models.marginal import MarginalCumulativeLogit
@@ -25,6 +26,7 @@ from .models.mean_response import MeanResponse
 from .models.penalized import fit_penalized
 from .models.random_intercept import RandomInterceptCumulativeLogit
 from .verbs.anova import anova
+from .verbs.columns import summary_col
 from .verbs.coverage import coverage
 from .verbs.curves import profile
 from .verbs.hypotheses import hypothesis_test
@@ -42,6 +44,7 @@ __all__ = [
     "ConvergenceWarning",
     "DataWarning",
     "DroppedDataWarning",
+    "Effect",
     "GlobalOddsRatio",
     "MarginalCumulativeLogit",
     "MeanResponse",
@@ -68,6 +71,7 @@ __all__ = [
     "profile",
     "proportion_confint",
     "summary",
+    "summary_col",
     "summary_frame",
     "table_conf_int",
 ]

@@ -1,5 +1,6 @@
 """The package's warnings, each with a class of its own so that it can be filtered."""
 
+import difflib
 import inspect
 import os
 import warnings
@@ -46,3 +47,12 @@ def listing(items: Iterable[Any], most: int = 8) -> str:
     quoted = [repr(item.item() if hasattr(item, "item") else item) for item in items]
     rest = f" and {len(quoted) - most} more" if len(quoted) > most else ""
     return ", ".join(quoted[:most]) + rest
+
+
+def nearest(word: Any, choices: Iterable[Any]) -> str:
+    """For a message about an unknown name: those most like it, or else the first few."""
+    known = {str(choice).lower(): choice for choice in choices}
+    close = difflib.get_close_matches(str(word).lower(), known)
+    if close:
+        return f"Did you mean {listing(known[name] for name in close)}?"
+    return f"Use one of {listing(known.values(), 30)}."

@@ -20,8 +20,9 @@ from statsmodels.regression.linear_model import GLS, OLS, WLS
 from ..inference.analysis import Analysis
 from ..inference.sandwich import ReportedOnly
 from .base import Adapter
+from .category_gee import NominalGEEAdapter, OrdinalGEEAdapter
 from .fitted import Fitted, owner
-from .gee import GEEAdapter, NominalGEEAdapter, OrdinalGEEAdapter
+from .gee import GEEAdapter
 from .generic import BetaAdapter, GeneralizedPoissonAdapter, GenericAdapter, WithinStrataAdapter
 from .glm import GLMAdapter, GLSAdapter
 from .multinomial import MultinomialAdapter

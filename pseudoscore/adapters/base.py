@@ -1,6 +1,6 @@
 """What the adapters of all statsmodels fits share."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,6 @@ from ..inference.analysis import Analysis, Reported
 from ..inference.description import Description
 from ..inference.fitted import FittedModel, HasSubjects, Maximised, Structure
 from ..inference.parameters import Parameters
-from ..inference.predictions import Predictions, Request
 from ..inference.sandwich import ReportedOnly, Sandwich, cluster_correction
 from ..inference.simulation.regressions import row_replicates
 from ..inference.simulation.replicates import Replicates
@@ -22,7 +21,6 @@ from ..inference.variances import ModelBased, Variance
 from ..likelihoods.generic import guarded
 from ..numerics.linalg import Array, quiet
 from .fitted import Fitted, total_offset
-from .new_rows import new_rows
 from .specification import terms_of
 
 _HESSIAN_OFF = 0.01  # a relative error in a standard error that would show in a report
@@ -119,12 +117,6 @@ class Adapter(FittedModel):
         positions = np.arange(sum(design.shape[1] for design in designs))
         return Structure(kind, observed, designs, positions, len(self.fitted.params))
 
-    def _linear_predictions(self, request: Request, mean: Callable[[Array], Array]) -> Predictions:
-        """For a mean whose coefficients come first among the parameters."""
-        kind, new = request.kind("mean", "linear"), new_rows(self.fitted, request)
-        matrix = np.pad(new.exog, ((0, 0), (0, len(self.fitted.params) - new.exog.shape[1])))
-        return Predictions(new.index, matrix, new.offset, mean if kind == "mean" else np.asarray)
-
     @quiet
     def maximised(self) -> Maximised:
         """The model's own log-likelihood, with what polishing has gained."""
@@ -143,6 +135,9 @@ class Adapter(FittedModel):
         count = int(self.fitted.results.nobs) if model.endog is None else len(model.endog)
         facts = {"Response": response, "Observations": str(count)} | self.facts
         return Description(f"{type(model).__name__} results", facts, self.notes, note)
+
+    def labelled_params(self) -> Any:
+        return self.fitted.given.params
 
     def as_conf_int(self, values: Array, labels: list[Any], whole: bool) -> Any:
         """Pass limits through the wrapping that the results' own conf_int gets."""

@@ -9,20 +9,17 @@ import pandas as pd
 from scipy import sparse
 from statsmodels.genmod import cov_struct
 
-from ..data.frames import by_category, design_of
 from ..engine.capabilities import HasMeans
 from ..engine.solvers.equations import EquationNewton
 from ..inference.analysis import Analysis, Reported
 from ..inference.fitted import HasSubjects, Structure
-from ..inference.predictions import Predictions, Predicts, Request
 from ..inference.sandwich import Sandwich
 from ..inference.variances import Null, Variance
-from ..likelihoods.gee import EstimatingEquations, NominalEquations, Precision
+from ..likelihoods.gee import EstimatingEquations, Precision
 from ..numerics.linalg import Array, dot, quiet, row_codes
 from .fitted import Fitted, vector
 from .glm import LinearPredictorAdapter, build, problem_for
 from .glm_data import Data, data_of
-from .specification import new_design, specification
 
 _OTHER_EQUATIONS = 0.2  # standard errors; a converged GEE is nearer than this to its own root
 
@@ -214,35 +211,3 @@ class GEEAdapter(LinearPredictorAdapter):
             f"the working correlation is inefficient, so its intervals are too short. Use "
             "method='score'."
         )
-
-
-class OrdinalGEEAdapter(GEEAdapter):
-    def predictions(self, request: Request) -> Predictions:
-        fitted, model, cuts = (
-            self.fitted,
-            self.fitted.model,
-            len(self.fitted.model.endog_values) - 1,
-        )
-        newdata, kind = request.newdata, request.kind("mean", "linear", takes=())
-        if np.any(model.offset):
-            raise ValueError(
-                "conf_pred takes no offset for OrdinalGEE. Use conf_int with contrasts=."
-            )
-        if newdata is not None and specification(model) is not None:
-            newdata = new_design(specification(model), newdata)
-        exog, index = design_of(
-            model.exog_orig if newdata is None else newdata, fitted.names[cuts:]
-        )
-        matrix = np.c_[np.tile(np.eye(cuts), (len(exog), 1)), exog.repeat(cuts, 0)]
-        index = by_category(index, fitted.names[:cuts], "cut")
-        mean = self.data.family.curve.mean if kind == "mean" else np.asarray
-        return Predictions(index, matrix, np.zeros(len(matrix)), mean)
-
-
-class NominalGEEAdapter(GEEAdapter):
-    _kind = NominalEquations
-
-    def refusal(self, need: type) -> str | None:
-        if need in (HasMeans, Predicts):
-            return "NominalGEE's means are not those of one predictor."
-        return super().refusal(need)

@@ -12,11 +12,12 @@ from statsmodels.othermod.betareg import BetaModel
 from ..engine.solvers.explicit import ExplicitProblem
 from ..engine.solvers.newton import Newton
 from ..inference.fitted import HasSubjects, Resamples, Structure
-from ..inference.predictions import Predictions, Request
+from ..likelihoods.curves import Curve
 from ..likelihoods.generic import BetaLikelihood, GenericLikelihood, guarded, probed_basis
 from ..likelihoods.scaling import find_scaling
 from ..numerics.linalg import Array, quiet
 from .base import Adapter
+from .covariates import Standardises
 from .fitted import Fitted
 from .glm_data import curve_of
 
@@ -105,20 +106,19 @@ class GenericAdapter(Adapter):
         return self._structure(type(model).__name__, designs, **given)
 
 
-class GeneralizedPoissonAdapter(GenericAdapter):
-    def predictions(self, request: Request) -> Predictions:
-        return self._linear_predictions(request, np.exp)
+class GeneralizedPoissonAdapter(GenericAdapter, Standardises):
+    """Its mean is log-linear."""
 
 
-class BetaAdapter(GenericAdapter):
+class BetaAdapter(GenericAdapter, Standardises):
     information, discrete = "expected", False
 
     def designs(self) -> list[Array]:
         exog = self.fitted.exog
         return [exog, np.asarray(self.fitted.model.exog_precision, float).reshape(len(exog), -1)]
 
-    def predictions(self, request: Request) -> Predictions:
-        return self._linear_predictions(request, curve_of(self.fitted.model.link).mean)
+    def mean_curve(self) -> Curve:
+        return curve_of(self.fitted.model.link)
 
 
 class WithinStrataAdapter(GenericAdapter):

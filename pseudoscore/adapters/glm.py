@@ -20,21 +20,22 @@ from ..exceptions import DataWarning, warn
 from ..inference.analysis import Reported
 from ..inference.exact.conditioning import Counts
 from ..inference.fitted import HasSubjects, HasSufficientStatistics, Maximised, Resamples, Structure
-from ..inference.predictions import Predictions, Request
+from ..inference.predictions import Predictions
 from ..inference.simulation.regressions import Redispersed, glm_replicates, row_replicates, unfolded
 from ..inference.simulation.replicates import Replicates
 from ..inference.variances import EstimatedScale, Variance
 from ..likelihoods import families
+from ..likelihoods.curves import Oriented
 from ..likelihoods.generic import guarded
 from ..likelihoods.glm import CountLikelihood, FixedAlphaLikelihood, GLMLikelihood
 from ..likelihoods.logistic import LogisticLikelihood
 from ..likelihoods.rows import Rows
 from ..likelihoods.scaling import Scaling, find_scaling
 from ..numerics.linalg import Array, quiet
-from .base import Adapter
+from .covariates import Standardises
 from .fitted import Fitted
 from .glm_data import Data, count_subjects, data_of
-from .new_rows import new_rows
+from .new_rows import NewRows
 
 _RESCALED = 2e-3  # smaller relative errors in a scale are of an iteration that stopped early
 _WHOLE = 1e-8  # the rounding error in a proportion times its trials
@@ -89,26 +90,32 @@ def _relative_dispersion(rule: str, df_resid: float, problem: Problem) -> Array:
     ) / df_resid
 
 
-class LinearPredictorAdapter(Adapter):
+class LinearPredictorAdapter(Standardises):
     """What a GLM shares with a GEE and with a penalised fit."""
 
     data: Data
     glm: GLMLikelihood  # without any penalty
 
     @quiet
-    def predictions(self, request: Request) -> Predictions:
-        if request.kind("mean", "linear") == "linear":
-            return self._linear_predictions(request, np.asarray)
-        rows, family = new_rows(self.fitted, request), self.data.family
+    def _predict(self, rows: NewRows, kind: str) -> Predictions:
+        if kind == "linear":
+            return super()._predict(rows, kind)
+        family = self.data.family
         sign = float(np.sign(family.curve.slopes(np.array([self.glm.typical]))[1][0]))
         span = (
             family.curve.span(family.highest) if family.positive or sign < 0 else (-np.inf, np.inf)
         )
 
-        def mean(linear: Array) -> Array:
-            return family.curve.mean(np.clip(sign * linear, *span) + 0.0)
+        curve = Oriented(family.curve, sign, span)
 
-        return Predictions(rows.index, sign * rows.exog, sign * rows.offset, mean)
+        return Predictions(rows.index, sign * rows.exog, sign * rows.offset, curve)
+
+    def _sampled(self) -> tuple[Array, Subjects]:
+        """Each of a binomial's trials is a subject."""
+        weights, subjects = self.data.weights, self.subjects()
+        if self.data.family.highest == 1:
+            subjects = replace(subjects, frequency=weights[weights > 0])
+        return weights, subjects
 
     def subjects(self) -> Subjects:
         used = self.data.weights > 0

@@ -7,12 +7,12 @@ from scipy.linalg import block_diag
 
 from ..engine.solvers.explicit import ExplicitProblem
 from ..inference.fitted import Structure
-from ..inference.predictions import Predictions, Request
 from ..likelihoods.negative_binomial import NegativeBinomial, NegativeBinomialLikelihood
 from ..likelihoods.rows import Rows
 from ..likelihoods.scaling import Scaling, find_scaling
 from ..numerics.linalg import Array
 from .base import RowAdapter
+from .covariates import Standardises
 from .fitted import Fitted, total_offset
 
 _LEAST_ALPHA = 1e-5  # at which statsmodels' log-likelihood still has six digits
@@ -63,7 +63,7 @@ class CountAdapter(RowAdapter):
         )
 
 
-class NegativeBinomialAdapter(CountAdapter):
+class NegativeBinomialAdapter(CountAdapter, Standardises):
     def __init__(self, fitted: Fitted) -> None:
         super().__init__(fitted)
         model = fitted.model
@@ -79,6 +79,3 @@ class NegativeBinomialAdapter(CountAdapter):
         return self._structure(
             f"negative binomial {self.problem.likelihood.law.power:g}", [self.fitted.exog]
         )
-
-    def predictions(self, request: Request) -> Predictions:
-        return self._linear_predictions(request, np.exp)

@@ -1,6 +1,7 @@
 """The rows that a statsmodels fit is to predict for."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,16 @@ class NewRows:
     index: pd.Index
 
 
+def column_names(fitted: Fitted) -> list[str]:
+    first = getattr(fitted.model, "k_inflate", 0)
+    return [str(x) for x in fitted.model.exog_names or []][first : first + fitted.exog.shape[1]]
+
+
+def design_for(model: Any, data: Any, names: list[str]) -> tuple[Array, pd.Index]:
+    spec = specification(model)
+    return design_of(data if spec is None else new_design(spec, data), names)
+
+
 def new_rows(fitted: Fitted, request: Request) -> NewRows:
     """Rows to predict for; without new data, those that were fitted."""
     model, newdata = fitted.model, request.newdata
@@ -27,9 +38,7 @@ def new_rows(fitted: Fitted, request: Request) -> NewRows:
         exog, labels = fitted.exog, model.data.row_labels
         index = pd.RangeIndex(len(exog)) if labels is None else pd.Index(labels)
     else:
-        first, spec = getattr(model, "k_inflate", 0), specification(model)
-        names = [str(name) for name in model.exog_names or []][first : first + fitted.exog.shape[1]]
-        exog, index = design_of(newdata if spec is None else new_design(spec, newdata), names)
+        exog, index = design_for(model, newdata, column_names(fitted))
     total, lacking = np.zeros(len(exog)), []
     for name, given, neutral in (("offset", request.offset, 0), ("exposure", request.exposure, 1)):
         if given is not None:

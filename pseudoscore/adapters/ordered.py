@@ -1,6 +1,5 @@
 """OrderedModel."""
 
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -13,18 +12,21 @@ from ..engine.functions import Closed
 from ..engine.solvers.explicit import ExplicitProblem
 from ..exceptions import listing
 from ..inference.fitted import Structure
-from ..inference.predictions import Predictions, Request, category_probabilities
+from ..inference.predictions import Predictions, category_probabilities
 from ..likelihoods.ordered import OrderedLikelihood
 from ..likelihoods.rows import Rows
 from ..likelihoods.scaling import ALIAS_NOISE, find_scaling
 from ..numerics.linalg import Array, dot
 from .base import RowAdapter
+from .covariates import Standardises
 from .fitted import Fitted, vector
 from .glm_data import distribution_of
-from .new_rows import new_rows
+from .new_rows import NewRows
 
 
-class OrderedAdapter(RowAdapter):
+class OrderedAdapter(RowAdapter, Standardises):
+    kinds, takes = ("cumprob", "prob", "linpred", "linear"), ("offset",)
+
     def __init__(self, fitted: Fitted) -> None:
         super().__init__(fitted)
         model, exog, params = fitted.model, fitted.exog, fitted.params
@@ -66,14 +68,13 @@ class OrderedAdapter(RowAdapter):
         kind = f"ordered {self.facts['Distribution']}"
         return self._structure(kind, [centred(self.fitted.exog)])
 
-    def predictions(self, request: Request) -> Predictions:
-        kind = request.kind("cumprob", "prob", "linpred", "linear", takes=("offset",))
+    def _predict(self, rows: NewRows, kind: str) -> Predictions:
         if kind.startswith("lin"):
-            return self._linear_predictions(replace(request, which=None), np.asarray)
-        new, likelihood = new_rows(self.fitted, request), self.problem.likelihood
+            return super()._predict(rows, kind)
+        likelihood = self.problem.likelihood
         cuts, gaps = likelihood.cuts, slice(likelihood.width + 1, None)
-        row, cut = np.divmod(np.arange(len(new.exog) * cuts), cuts)
-        matrix = np.c_[-new.exog[row], np.tri(cuts)[cut]]
+        row, cut = np.divmod(np.arange(len(rows.exog) * cuts), cuts)
+        matrix = np.c_[-rows.exog[row], np.tri(cuts)[cut]]
         natural = matrix @ self.parameters.basis
 
         def distances(which: Array, params: Array) -> tuple[Array, Array]:
@@ -84,13 +85,11 @@ class OrderedAdapter(RowAdapter):
 
         def cumulative(at: Array, cut: Array, params: Array) -> tuple[Array, Array, Array, Array]:
             value, gradient = distances(at * cuts + cut, params)
-            below, above, density, _ = likelihood.curve.logs(value - new.offset[at])
+            below, above, density, _ = likelihood.curve.logs(value - rows.offset[at])
             return below, above, density, gradient
 
         if kind == "prob":
-            stacked = matrix.reshape(len(new.exog), cuts, -1)
-            return category_probabilities(cumulative, stacked, new.index, self.levels, new.offset)
-        index = by_category(new.index, ["/".join(pair) for pair in pairwise(self.levels)], "cut")
-        return Predictions(
-            index, matrix, -new.offset[row], likelihood.curve.mean, Closed(distances)
-        )
+            stacked = matrix.reshape(len(rows.exog), cuts, -1)
+            return category_probabilities(cumulative, stacked, rows.index, self.levels, rows.offset)
+        index = by_category(rows.index, ["/".join(pair) for pair in pairwise(self.levels)], "cut")
+        return Predictions(index, matrix, -rows.offset[row], likelihood.curve, Closed(distances))

@@ -1,6 +1,7 @@
 """Zero-inflated Poisson, negative binomial and generalised Poisson models."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, cast
 
@@ -11,14 +12,15 @@ from ..data.frames import as_floats, as_frame, design_of, matched
 from ..engine.functions import Closed
 from ..engine.solvers.explicit import ExplicitProblem
 from ..inference.analysis import Analysis
+from ..inference.covariates import CovariateRows, mentions
 from ..inference.fitted import Structure
 from ..inference.predictions import Predictions, Request
 from ..inference.variances import HasScoreVariance
-from ..likelihoods.curves import Distribution, Logistic, Normal
+from ..likelihoods.curves import IDENTITY, Distribution, Exponential, Logistic, Normal
 from ..likelihoods.negative_binomial import Poisson
 from ..likelihoods.zero_inflated import ZeroInflatedLikelihood
 from ..numerics.linalg import Array, dot, norm
-from .base import Adapter
+from .covariates import Standardises
 from .fitted import Fitted
 from .generic import GenericAdapter
 from .negative_binomial import CountAdapter, negative_binomial
@@ -27,10 +29,12 @@ from .new_rows import NewRows, new_rows
 _WEAK = 1.0  # unit steps: over a standard error this long, the curvature changes severalfold
 
 
-class Inflated(Adapter):
+class Inflated(Standardises):
     """The inflation's coefficients come first, then the count's."""
 
     information = "observed"
+    kinds = "mean", "mean-main", "prob-main", "linear"
+    takes = "offset", "exposure", "exog_infl"
 
     def designs(self) -> list[Array]:
         exog = self.fitted.exog
@@ -72,30 +76,65 @@ class Inflated(Adapter):
             result[:, j] = as_floats(frame[names[j]], names[j])
         return result
 
-    def predictions(self, request: Request) -> Predictions:
+    def _new_rows(self, request: Request) -> NewRows:
+        """With the inflation's columns first."""
+        new = new_rows(self.fitted, request)
+        if request.which in ("mean-main", "linear"):
+            return replace(new, exog=np.pad(new.exog, ((0, 0), (self.designs()[0].shape[1], 0))))
+        return replace(new, exog=np.c_[self._inflation(request, new), new.exog])
+
+    def _predict(self, rows: NewRows, kind: str) -> Predictions:
         """The log mean is x'beta plus the log of the chance of no inflation."""
-        kinds, takes = (
-            ("mean", "mean-main", "prob-main", "linear"),
-            ("offset", "exposure", "exog_infl"),
-        )
-        kind, new = request.kind(*kinds, takes=takes), new_rows(self.fitted, request)
-        basis, first, curve = self.parameters.basis, self.designs()[0].shape[1], self.curve
-        count = np.pad(new.exog, ((0, 0), (first, len(basis) - first - new.exog.shape[1])))
+        basis, curve = self.parameters.basis, self.curve
+        both = np.pad(rows.exog, ((0, 0), (0, len(basis) - rows.exog.shape[1])))
+        inflation = both * (np.arange(len(basis)) < self.designs()[0].shape[1])
         if kind in ("mean-main", "linear"):
-            return Predictions(
-                new.index, count, new.offset, np.asarray if kind == "linear" else np.exp
-            )
-        inflation = np.pad(self._inflation(request, new), ((0, 0), (0, len(basis) - first)))
+            mean = IDENTITY if kind == "linear" else Exponential()
+            return Predictions(rows.index, both - inflation, rows.offset, mean)
         if kind == "prob-main":
-            return Predictions(new.index, -inflation, 0 * new.offset, curve.mean)
-        standard, zero = count @ basis, inflation @ basis
+            return Predictions(rows.index, -inflation, 0 * rows.offset, curve)
+        standard, zero = (both - inflation) @ basis, inflation @ basis
 
         def log_means(which: Array, params: Array) -> tuple[Array, Array]:
             _, spared, _, hazard, _ = curve.hazards(dot(zero[which], params))
             slopes = standard[which] - hazard[:, None] * zero[which]
             return dot(standard[which], params) + spared, slopes
 
-        return Predictions(new.index, count + inflation, new.offset, np.exp, Closed(log_means))
+        return Predictions(rows.index, both, rows.offset, Exponential(), Closed(log_means))
+
+    def covariate_rows(self, data: Any) -> CovariateRows:
+        """An inflation column follows the count's column or the variable that it equals."""
+        rows, fitted = super().covariate_rows(data), super().covariate_rows(None)
+        (inflation, exog), frame = self.designs(), rows.frame.copy(deep=False)
+        names = [name.removeprefix("inflate_") for name in self.fitted.names]
+        readers: list[Any] = []
+        for name, column in zip(names, inflation.T, strict=False):
+            twins = np.flatnonzero((exog == column[:, None]).all(0))
+            same = [x for x in fitted.frame if np.array_equal(fitted.frame[x], column)]
+            if not np.ptp(column):
+                readers.append(lambda _, main, value=column[0]: np.full(len(main), value))
+            elif len(twins):
+                readers.append(lambda _, main, twin=twins[0]: main[:, twin])
+            elif (
+                not same
+                and self.fitted.source.frame is not None
+                and any(mentions(name, x) for x in fitted.frame)
+            ):
+                raise ValueError(
+                    f"The inflation's column {name!r} cannot be rebuilt from the formula's "
+                    f"variables. Use conf_pred with exog_infl=."
+                )
+            else:
+                name = same[0] if same else f"inflate_{name}" if name in fitted.frame else name
+                if not same:
+                    frame[name] = column if data is None else np.asarray(rows.column(name))
+                readers.append(lambda changed, _, name=name: as_floats(changed[name], name))
+
+        def design(changed: pd.DataFrame) -> Array:
+            main = rows.design(changed)
+            return np.column_stack([*(read(changed, main) for read in readers), main])
+
+        return replace(rows, frame=frame, design=design)
 
 
 class GenericInflatedAdapter(Inflated, GenericAdapter):

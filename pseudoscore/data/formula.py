@@ -33,7 +33,7 @@ class Formula:
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "info": None}  # patsy's objects cannot be pickled
 
-    def design(self, data: Any) -> tuple[Array, pd.Index]:
+    def long(self, data: Any) -> pd.DataFrame:
         """A row for each row of the data; for each occasion too, if the data do not name one."""
         frame = as_frame(data, "exog")
         if self.occasions is not None and "occasion" not in frame.columns:
@@ -41,6 +41,10 @@ class Formula:
             frame = frame.iloc[np.repeat(np.arange(len(frame)), len(self.occasions))]
             frame = frame.set_axis(index.set_names("occasion", level=1))
             frame["occasion"] = index.get_level_values(1)
+        return frame
+
+    def design(self, data: Any) -> tuple[Array, pd.Index]:
+        frame = self.long(data)
         if lacking := [name for name in self.frame.columns if name not in frame.columns]:
             raise ValueError(f"The new data lack the column(s) {listing(lacking)}.")
         if gaps := [name for name in self.frame.columns if frame[name].isna().any()]:

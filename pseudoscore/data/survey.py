@@ -173,8 +173,8 @@ def _grouping(table: pd.DataFrame, subjects: Subjects, weighted: Array) -> tuple
     ), df
 
 
-def read_design(design: SurveyDesign, subjects: Subjects) -> tuple[Array, Grouping, float]:
-    """What to multiply each observation by; the PSUs; and the degrees of freedom."""
+def read_design(design: SurveyDesign, subjects: Subjects) -> tuple[Array, Array, Grouping, float]:
+    """The multipliers of observations and of fitted rows; the PSUs; the degrees of freedom."""
     assert subjects.source is not None
     table = _table(design, subjects.source)
     row_weights, applied = _weights(table, subjects)
@@ -189,4 +189,4 @@ def read_design(design: SurveyDesign, subjects: Subjects) -> tuple[Array, Groupi
     df = df if design.df is None else design.df
     if not isinstance(df, Real) or not df > 0:
         raise ValueError(f"The design has {df} degrees of freedom. It needs more PSUs than strata.")
-    return totals, grouping, float(df)
+    return totals, row_weights, grouping, float(df)

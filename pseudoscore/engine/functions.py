@@ -22,6 +22,10 @@ class Functions(ABC):
         hessians = jacobian(lambda point: self.linearise(which, point)[1], params)
         return (hessians + transpose(hessians)) / 2
 
+    def ranges(self, which: Array) -> Array:
+        """Bounds (batch, 2) on the values, as far as they are known."""
+        return np.tile([-np.inf, np.inf], (len(which), 1))
+
 
 @dataclass(frozen=True)
 class Closed(Functions):
@@ -36,20 +40,19 @@ class Closed(Functions):
 class Coordinates:
     """Data set k has the functions `sets[k]`, of the base problem's data set `source[k]`.
 
-    They follow the base's parameters, each divided by its gradient's length at the estimate.
+    They follow the base's parameters, each divided by its gradient's length near the estimate.
     """
 
     def __init__(self, base: Problem, functions: Functions, sets: Array, source: Array) -> None:
-        self.functions, self.sets, self.source, self.units = (
-            functions,
-            sets,
-            source,
-            np.ones(sets.shape),
-        )
-        gradients = self.linearise(np.arange(len(sets)), base.full.params[source])[1]
-        self.units = norm(gradients) + TINY
+        self.functions, self.sets, self.source = functions, sets, source
+        self.units, dataset = np.ones(sets.shape), np.arange(len(sets))
+        gradients = typical = self.linearise(dataset, base.full.params[source])[1]
+        if base.ran_off:
+            typical = self.linearise(dataset, base.moderate[source])[1]
+        self.units = norm(typical) + TINY
         self.jacobian = gradients / self.units[..., None]
         self.contrasts = self.units[..., None] * np.eye(base.size + sets.shape[1])[base.size :]
+        self.ranges = functions.ranges(sets.ravel()).reshape(*sets.shape, 2) / self.units[..., None]
 
     def _each(self, dataset: Array, params: Array) -> tuple[Array, Array]:
         return self.sets[dataset].ravel(), params.repeat(self.sets.shape[1], 0)

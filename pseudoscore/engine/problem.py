@@ -14,7 +14,7 @@ from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 
-from ..numerics.factors import inverse, orthogonalise
+from ..numerics.factors import eigen, inverse, orthogonalise
 from ..numerics.linalg import Array, Batch, matvec, norm, quiet, transpose, vecmat
 from .domain import Domain
 
@@ -25,6 +25,7 @@ FLAT = 300.0
 TIE = 1e-7
 # A trial this many step lengths past a fitted value is as near as a limit needs to be known.
 NEGLIGIBLE_GAP = 1e-7
+_MODERATE = 3.0  # unit steps, at which a probability is far from both 1/2 and rounding error
 
 
 class Status(IntEnum):
@@ -142,6 +143,22 @@ class Problem(ABC, Generic[F]):
         """A length like a standard error that is neither 0 nor infinite on the boundary."""
         return np.minimum(self.standard_error(dataset, contrast), norm(contrast))
 
+    def supremum(self, dataset: Array, contrast: Array) -> Array:
+        """The largest value that the model allows each contrast."""
+        return self.domain.supremum(contrast)
+
+    def just_inside(self, dataset: Array, matrices: Array, values: Array) -> Array:
+        """The values of some restrictions, moved slightly if on the edge, and NaN if outside."""
+        return self.domain.just_inside(matrices, values)
+
+    def saturated(self, dataset: Array, contrast: Array) -> Array:
+        """Where a finite estimate is the limit of a function whose arguments are infinite."""
+        return np.zeros(len(dataset), bool)
+
+    def neutral(self) -> Array:
+        """Parameters that favour no covariate."""
+        return np.zeros(self.size)
+
     def regular(self, dataset: Array, contrast: Array) -> Array:
         """Where the likelihood is curved enough for the estimate to be surely finite."""
         return self.standard_error(dataset, contrast) < FLAT * norm(contrast)
@@ -150,7 +167,7 @@ class Problem(ABC, Generic[F]):
         """Whether the maximum is kept as the contrast goes to +inf, if that is known exactly."""
         return None
 
-    def levelled(self, fit: F, value: Array) -> Array:
+    def levelled(self, fit: F, contrast: Array, value: Array) -> Array:
         """Whether a restricted fit has run so far off that any larger value would fit as well."""
         return np.zeros(len(fit), bool)
 
@@ -172,6 +189,24 @@ class Problem(ABC, Generic[F]):
     def fitted(self) -> Any:
         """The full fit's fitted values, in the form that its likelihood compares with others."""
         return self.likelihood.fitted_values(self.full)
+
+    @cached_property
+    @quiet
+    def moderate(self) -> Array:
+        """The estimates, drawn in along any directions in which they have run off."""
+        params = self.full.params
+        if not len(index := np.flatnonzero(norm(self.factor).max(1, initial=0.0) > FLAT)):
+            return params
+        variances, axes = eigen(self.factor[index] @ transpose(self.factor[index]))
+        away = matvec(axes, vecmat(params[index] - self.neutral(), axes) * (variances > FLAT**2))
+        params = params.copy()
+        params[index] -= away * np.maximum(1 - _MODERATE / norm(away), 0.0)[:, None]
+        return params
+
+    @property
+    def ran_off(self) -> bool:
+        """Whether any data set's likelihood is flat in some direction."""
+        return self.moderate is not self.full.params
 
     def standard_error(self, dataset: Array, contrast: Array) -> Array:
         return norm(vecmat(contrast, self.factor[dataset]))

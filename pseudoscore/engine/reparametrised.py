@@ -18,6 +18,7 @@ import numpy as np
 
 from ..numerics.factors import orthogonalise
 from ..numerics.linalg import TINY, Array, identity, matvec, norm, transpose, vecmat
+from .curved import CurvedProblem
 from .functions import Coordinates
 from .likelihood import ExplicitFit, Likelihood
 from .problem import Restriction
@@ -80,17 +81,19 @@ class Reparametrised(Likelihood):
             if self.nonnegative is not None:
                 params[:, self.nonnegative] = np.maximum(params[:, self.nonnegative], 0.0)
             values, gradients = self.linearise(fit.dataset[going], params[going])
-            move = matvec(_right_inverse(gradients), goal[going, size:] - values)
+            miss = goal[going, size:] - values
+            move = matvec(_right_inverse(gradients), miss)
             longest = _LONGEST + norm(params[going]) / 2
             params[going] += move * np.minimum(longest / (norm(move) + TINY), 1.0)[:, None]
             # Convergence is quadratic, so after a move this short the next would be rounding error.
-            if not len(going := going[norm(move) ** 2 > _ON_SURFACE * longest]):
+            left = np.maximum(norm(move) ** 2 / longest, (norm(miss) / (1 + norm(values))) ** 2)
+            if not len(going := going[left > _ON_SURFACE]):
                 break
         params[going] = np.nan
         return np.c_[params, goal[:, size:]]
 
 
-class ReparametrisedProblem(ExplicitProblem):
+class ReparametrisedProblem(CurvedProblem, ExplicitProblem):
     def __init__(self, base: Any, coordinates: Coordinates) -> None:
         super().__init__(Reparametrised(base.likelihood, coordinates), None, base.solver)
         self.base, self.coordinates = base, coordinates
@@ -111,9 +114,6 @@ class ReparametrisedProblem(ExplicitProblem):
     def starts_at(self, dataset: Array, params: Array) -> ExplicitFit:
         inner = self.base.starts_at(self.coordinates.source[dataset], params)
         return self.likelihood.extend(dataset, inner)
-
-    def covariance_factor(self) -> Array:
-        return self.coordinates.carried(self.base.factor)
 
     def underlying(self, fit: SurfaceFit) -> ExplicitFit:
         params, source = fit.params[:, : self.base.size], self.coordinates.source[fit.dataset]

@@ -1,7 +1,7 @@
 """Estimates and standard errors of targets, with what must be said of those on the boundary."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,12 @@ import numpy as np
 from ..engine.search import inversion
 from ..exceptions import BoundaryWarning, ConvergenceWarning, warn
 from ..numerics.linalg import Array, dot, norm, quiet, square_root, vecmat
-from .analysis import Analysis
+from .analysis import Analysis, Reported
 from .targets import Targets
 from .variances import Posed
 
 _EXACT = 1e-4  # of a step length: a smaller standard error comes from the stand-in for empty cells
+_ON_BOUND = 1e-7  # of a step length: what a stand-in for an infinite coefficient leaves of a range
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,17 @@ class Estimates:
 
     @cached_property
     def aliased(self) -> Array:
+        if self.targets.given is not None:
+            return self.targets.given.aliased
         return ~self.analysis.parameters.estimable(self.targets.matrix)
+
+    @cached_property
+    def reported(self) -> Reported | None:
+        """The fit's own estimates and covariance, where they can be applied to these targets."""
+        analysis, targets = self.analysis, self.targets
+        if targets.functions is None:
+            return analysis.reported
+        return None if targets.given is None or analysis.problem.ran_off else analysis.reported
 
     @quiet
     def pose(self, sets: Array) -> Posed:
@@ -40,17 +51,21 @@ class Estimates:
     @cached_property
     def finite(self) -> Array:
         """With large numbers for infinite estimates, and without the targets' shifts."""
-        if self.analysis.reported is not None and self.targets.functions is None:
-            return self.targets.matrix @ self.analysis.reported.params
+        if self.reported is not None and self.targets.functions is None:
+            return self.targets.matrix @ self.reported.params
         variance, dataset, contrast = self.posed
         return dot(contrast, variance.problem.full.params[dataset])
+
+    @property
+    def _effects(self) -> Array:
+        return self.analysis.variance.design_effect * self.targets.traits.effect
 
     @cached_property
     def loadings(self) -> Array:
         """L, such that L L' is the estimates' covariance."""
-        scale = self.analysis.variance.design_effect**0.5
-        if self.analysis.reported is not None:
-            return scale * self.targets.matrix @ square_root(self.analysis.reported.covariance).T
+        scale = np.sqrt(self._effects)[:, None]
+        if self.reported is not None:
+            return scale * self.targets.matrix @ square_root(self.reported.covariance).T
         variance, dataset, contrast = self.posed
         return scale * vecmat(contrast, variance.factor[dataset])
 
@@ -66,9 +81,12 @@ class Estimates:
         return ~others.any(1) & self.targets.matrix.any(1)
 
     @quiet
-    def shown(self, values: Array, exp: bool) -> Array:
+    def shown(self, values: Array, exp: bool = False) -> Array:
         """Estimates or limits (targets, columns), as they are to be reported."""
-        return np.where(self.scales[:, None], values, np.exp(values)) if exp else values
+        return np.where(self.exponentiated(exp)[:, None], np.exp(values), values)
+
+    def exponentiated(self, exp: bool) -> Array:
+        return self.targets.traits.logged | exp & ~self.scales
 
     @cached_property
     @quiet
@@ -84,24 +102,37 @@ class Estimates:
         elif not self.analysis.parameters.undefined:
             variance, dataset, contrast = self.posed
             value[usable] = inversion.estimates(variance.problem, dataset[usable], contrast[usable])
-        return np.where(np.isfinite(value), self.finite, value) + self.targets.shift
+        value = np.where(np.isfinite(value), self.finite, value) + self.targets.shift
+        if self.targets.given is not None:
+            for bound in self.bounds().T:
+                value = np.where(np.abs(value - bound) < _ON_BOUND * self.step_length, bound, value)
+        return value
+
+    @cached_property
+    @quiet
+    def ridge(self) -> Array:
+        """The estimands that are finite, but only one of many values that fit equally well."""
+        if self.targets.given is None:
+            return np.zeros(len(self.targets), bool)
+        variance, dataset, contrast = self.posed
+        return np.isfinite(self.value) & ~variance.problem.regular(dataset, contrast)
 
     @cached_property
     @quiet
     def std_err(self) -> Array:
         analysis, matrix, finite = self.analysis, self.targets.matrix, np.isfinite(self.value)
-        if analysis.reported is not None:
-            variances = dot(matrix @ analysis.reported.covariance, matrix)
-            spread = np.sqrt(variances * analysis.variance.design_effect)
+        if self.reported is not None:
+            spread = np.sqrt(dot(matrix @ self.reported.covariance, matrix) * self._effects)
         else:
             spread = norm(self.loadings)
             spread[spread < _EXACT * self.step_length] = 0.0
         known = ~self.aliased & analysis.problem.full.converged[0]
-        return np.where(finite, spread, np.where(known, np.inf, np.nan))
+        return np.where(finite & ~self.ridge, spread, np.where(known, np.inf, np.nan))
 
     def bounds(self) -> Array:
         """The least and the most (targets, 2) that the model allows."""
-        supremum, contrast = self.posed.variance.problem.domain.supremum, self.posed.contrast
+        variance, dataset, contrast = self.posed
+        supremum = partial(variance.problem.supremum, dataset)
         return np.c_[-supremum(-contrast), supremum(contrast)] + self.targets.shift[:, None]
 
     def warn_of_boundary(self, wald: bool = False) -> None:
@@ -113,7 +144,22 @@ class Estimates:
                 f"them.",
                 BoundaryWarning,
             )
-        if (infinite := np.isinf(self.value)).any():
+        logged = self.targets.traits.logged
+        if (extreme := np.isinf(self.value) & logged).any():
+            warn(
+                f"The ratio {self.targets.named(extreme)} is 0 or infinite, because an average "
+                f"is at the end of its range, as with no events in an arm. Where that makes the "
+                f"denominator 0, the interval is unbounded. Wald limits say nothing there.",
+                BoundaryWarning,
+            )
+        if self.ridge.any():
+            warn(
+                f"Because of separation, a range of values of {self.targets.named(self.ridge)} "
+                f"fit equally well, and the estimate is only one of them. Report its profile or "
+                f"score limits.",
+                BoundaryWarning,
+            )
+        if (infinite := np.isinf(self.value) & ~logged).any():
             warn(
                 f"The estimate of {self.targets.named(infinite)} is infinite, because of empty "
                 f"cells or separation. Wald limits say nothing there; the other methods give a "
@@ -124,6 +170,14 @@ class Estimates:
             warn(
                 f"{self.targets.named(unknown)} is not identified: with these empty cells or this "
                 "separation the likelihood is flat in it, so its estimate is NaN.",
+                BoundaryWarning,
+            )
+        problem, steady = self.analysis.problem, np.isfinite(self.std_err) & (self.std_err > 0)
+        if wald and self.targets.given is not None and steady.any() and problem.ran_off:
+            warn(
+                f"Some coefficient is infinite, and the delta method takes it as known, so the "
+                f"Wald limits of {self.targets.named(steady)} can be far too short. Use "
+                f"method='score'.",
                 BoundaryWarning,
             )
         if wald and (exact := self.std_err == 0).any():

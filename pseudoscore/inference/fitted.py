@@ -37,6 +37,10 @@ class FittedModel(ABC):
         """Why a method that needs it is unreliable for some of these contrasts."""
         return None
 
+    def labelled_params(self) -> Any:
+        """Anything with the type, shape and labels of the results' `params`."""
+        return pd.Series(0.0, as_index(self.parameters.labels or self.parameters.names))
+
     def as_conf_int(self, values: Array, labels: list[Any], whole: bool) -> Any:
         """Limits in the form of the results' own; `whole` says that every parameter is there."""
         return pd.DataFrame(values, index=as_index(labels))

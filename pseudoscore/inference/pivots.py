@@ -38,7 +38,7 @@ class Pivotal(Method):
 
     def signed(self, null: Null) -> Array:
         """The root, with the sign of the estimate less the null value; any for several rows."""
-        divided = self.chi_squared(null) / null.variance.divisor(null.fit.dataset)
+        divided = self.chi_squared(null) / null.divisor
         return np.copysign(np.sqrt(divided), null.distance[:, 0])
 
     def at_estimate(self, variance: Variance, dataset: Array, contrast: Array) -> Array:
@@ -107,12 +107,9 @@ class Pivotal(Method):
         self, estimates: Estimates, sides: Sides, tail: float
     ) -> tuple[Limits, dict[str, Array]]:
         limits, sets = self.limits(estimates, sides, tail), estimates.targets.separately
-        signed, usable = (
-            np.full(len(sets), np.nan),
-            ~(estimates.aliased | self.undefined(estimates)[0]),
-        )
-        if usable.any():
-            signed[usable] = self.statistics(estimates, sets[usable], 0.0 * sets[usable])
+        signed, null = np.full(len(sets), np.nan), estimates.targets.traits.null
+        if (usable := ~(estimates.aliased | self.undefined(estimates)[0] | np.isnan(null))).any():
+            signed[usable] = self.statistics(estimates, sets[usable], null[usable, None])
         pvalue = self.reference(estimates.pose(sets)).pvalue(signed, sides)
         return limits, {"statistic": signed**2, "pvalue": pvalue}
 
@@ -220,7 +217,16 @@ class Pivotal(Method):
                 BoundaryWarning,
             )
         infinite = (np.isinf(limits.values) & sides).any(1) & np.isfinite(estimates.value)
-        if infinite.any() and not estimates.analysis.variance.model_based:
+        variance = estimates.analysis.variance
+        if infinite.any() and estimates.targets.given is not None:
+            warn(
+                f"The interval of {named(infinite)} is unbounded: the test never rejects on one "
+                f"side, as when a ratio's denominator may be 0. It may accept values far out on "
+                f"the other side too. See ps.profile.",
+                BoundaryWarning,
+            )
+            infinite &= isinstance(variance, Sandwich) and variance.clusters <= FEW
+        if infinite.any() and not variance.model_based:
             warn_of_few_clusters(named(infinite), self.advice(estimates.analysis))
 
 
@@ -242,7 +248,7 @@ def signed_roots(methods: Sequence[Pivotal], posed: Posed, values: Array) -> Arr
     """Each method's statistics (methods, batch), from one restricted fit; NaN where it failed."""
     (variance, dataset, contrast), problem = posed, posed.variance.problem
     # Outside the domain the likelihood is 0. Its edge is approached from within.
-    inside = problem.domain.just_inside(contrast, values)
+    inside = problem.just_inside(dataset, contrast, values)
     distance = dot(contrast[:, 0], problem.full.params[dataset]) - values[:, 0]
     result = np.tile(np.copysign(np.inf, distance), (len(methods), 1))
     possible = np.flatnonzero(~np.isnan(inside).any(1))

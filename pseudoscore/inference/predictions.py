@@ -11,8 +11,9 @@ from scipy import special
 from ..data.frames import by_category
 from ..engine.functions import Closed, Functions
 from ..exceptions import listing
+from ..likelihoods.curves import IDENTITY, Curve, Logistic
 from ..likelihoods.ordered import log_between
-from ..numerics.linalg import Array
+from ..numerics.linalg import Array, dot, matvec
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Request:
 
 @dataclass(frozen=True)
 class Predictions:
-    """Fitted means, as an increasing function `mean` of matrix @ params + shift.
+    """Fitted means, as an increasing `curve` of matrix @ params + shift.
 
     Where that is not linear, `functions` stand in for the product. The matrix then only tells
     which rows are alike, and which are estimable.
@@ -44,7 +45,7 @@ class Predictions:
     index: pd.Index
     matrix: Array
     shift: Array
-    mean: Callable[[Array], Array]
+    curve: Curve
     functions: Functions | None = None
     key: Array | None = None  # what else tells rows apart
     note: str | None = None  # what the means are, where that is not plain
@@ -90,7 +91,35 @@ def category_probabilities(
         by_category(index, levels, "category"),
         sums,
         np.zeros(len(row)),
-        special.expit,
+        Logistic(),
         functions,
         key=key,
     )
+
+
+def baseline_logits(
+    exog: Array, index: pd.Index, categories: list[Any], baseline: int, basis: Array, linear: bool
+) -> Predictions:
+    """Each category's probability, or its log odds against the baseline.
+
+    The user's parameters are each other category's coefficients in turn.
+    """
+    count = len(categories)
+    row, category = np.divmod(np.arange(len(exog) * count), count)
+    index, lead = by_category(index, categories, "category"), np.delete(np.eye(count), baseline, 1)
+
+    def outer(left: Array, right: Array) -> Array:
+        return (left[:, :, None] * right[:, None]).reshape(len(left), -1)
+
+    def logits(which: Array, params: Array) -> tuple[Array, Array]:
+        """The log odds of one category against all the others."""
+        x, own = exog[row[which]], np.eye(count)[category[which]]
+        predictors = matvec((params @ basis.T).reshape(len(x), count - 1, -1), x) @ lead.T
+        others = np.where(own > 0, -np.inf, predictors)
+        shares = (own - special.softmax(others, axis=1)) @ lead
+        return dot(own, predictors) - special.logsumexp(others, axis=1), outer(shares, x) @ basis
+
+    if linear:
+        return Predictions(index, outer(lead[category], exog[row]), np.zeros(len(row)), IDENTITY)
+    matrix = outer((lead - ~lead.any(1, keepdims=True))[category], exog[row])
+    return Predictions(index, matrix, np.zeros(len(row)), Logistic(), Closed(logits))

@@ -31,6 +31,7 @@ _PLAIN_FACTS = "Response", "Observations", "Subjects", "Family", "Baseline", "Di
 class Sandwich(Variance):
     """`correction` multiplies the estimates' covariance alone."""
 
+    row_weights: Any = 1.0  # what a survey's weights multiply each fitted row's own by
     sensitivity = 1.0  # the spread moves with the nuisance parameters to first order
     caveat = "It rests on a likelihood, and would ignore the robust covariance; 'score' does not."
 
@@ -134,11 +135,11 @@ def with_design(analysis: Analysis, design: SurveyDesign) -> Analysis:
     )
     if (subjects := analysis.require(HasSubjects, message).subjects()).source is None:
         raise ValueError(message)
-    multipliers, grouping, df = read_design(design, subjects)
+    multipliers, row_weights, grouping, df = read_design(design, subjects)
     (weighted,) = analysis.problem.likelihood.reweighted(multipliers[None])
-    return Analysis(
-        analysis.model, DesignBased(analysis.problem.with_likelihood(weighted), grouping, df)
-    )
+    variance = DesignBased(analysis.problem.with_likelihood(weighted), grouping, df)
+    variance.row_weights = row_weights
+    return Analysis(analysis.model, variance)
 
 
 def cluster_correction(clusters: float, nobs: float, params: int) -> float:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from ..engine.solvers.explicit import ExplicitProblem
 from ..engine.solvers.interior import InteriorProblem
 from ..engine.solvers.tangents import TangentProblem
 from ..exceptions import listing
-from ..numerics.linalg import Array, independent_columns
+from ..numerics.linalg import Array, Batch, independent_columns
 from .parameters import Parameters
 from .variances import DeltaMethod, Posed, Variance
 
@@ -28,10 +29,25 @@ class Untestable(ValueError):
 
 
 @dataclass(frozen=True)
+class Traits(Batch):
+    """What else is known of each target."""
+
+    logged: Array  # it is the log of what is reported
+    null: Array  # the value that a summary tests, or NaN for none
+    effect: Array  # a design effect of its own
+    aliased: Array  # where its gradient cannot tell
+
+    @classmethod
+    def plain(cls, count: int) -> "Traits":
+        return cls(np.zeros(count, bool), np.zeros(count), np.ones(count), np.zeros(count, bool))
+
+
+@dataclass(frozen=True)
 class Targets:
     """The quantities matrix @ params + shift, in the user's parameters.
 
-    With `functions`, their values for the numbers `which` stand in for the product.
+    With `functions`, their values for the numbers `which` stand in for the product. Estimands are
+    functions with `given` traits, and their matrix holds their gradients at the estimate.
     """
 
     matrix: Array
@@ -39,9 +55,14 @@ class Targets:
     labels: list[Any]
     functions: Functions | None = None
     which: Any = None
+    given: Traits | None = None
 
     def __len__(self) -> int:
         return len(self.shift)
+
+    @cached_property
+    def traits(self) -> Traits:
+        return Traits.plain(len(self)) if self.given is None else self.given
 
     @property
     def separately(self) -> Array:
@@ -49,8 +70,8 @@ class Targets:
 
     def take(self, kept: Array) -> "Targets":
         labels = [self.labels[i] for i in np.flatnonzero(kept)]
-        which = None if self.functions is None else self.which[kept]
-        return Targets(self.matrix[kept], self.shift[kept], labels, self.functions, which)
+        which, given = (None if x is None else x[kept] for x in (self.which, self.given))
+        return Targets(self.matrix[kept], self.shift[kept], labels, self.functions, which, given)
 
     def named(self, which: Array) -> str:
         return listing(self.take(which).labels)
@@ -64,7 +85,8 @@ class Targets:
         coordinates = Coordinates(base, self.functions, self.which[sets], dataset)
         direct = isinstance(base, ExplicitProblem) and not isinstance(base, InteriorProblem)
         problem = (ReparametrisedProblem if direct else TangentProblem)(base, coordinates)
-        return Posed(DeltaMethod(problem, variance), np.arange(len(sets)), coordinates.contrasts)
+        variance = DeltaMethod(problem, variance, self.traits.effect[sets].mean(1))
+        return Posed(variance, np.arange(len(sets)), coordinates.contrasts)
 
 
 def show(label: Any) -> str:
@@ -206,15 +228,18 @@ def _matrix(names: list[str], values: Any, what: str) -> Array:
     return matrix
 
 
-def _parse(names: list[str], text: str) -> tuple[Array, Array]:
-    """Names can hold any character, so they are swapped for plain ones before patsy reads it."""
-    plain = {name: f"p{i}_" for i, name in enumerate(names)}
+def plain_names(names: list[str], text: str) -> tuple[str, list[str]]:
+    """Names can hold any character, so they are swapped for plain ones before a text is read."""
+    plain = [f"p{i}_" for i in range(len(names))]
+    swaps = dict(zip(names, plain, strict=True))
     choices = "|".join(re.escape(name) for name in sorted(names, key=len, reverse=True))
-    swapped = re.sub(rf"(?<![\w.])({choices})(?![\w.])", lambda match: plain[match[1]], text)
+    return re.sub(rf"(?<![\w.])({choices})(?![\w.])", lambda match: swaps[match[1]], text), plain
+
+
+def _parse(names: list[str], text: str) -> tuple[Array, Array]:
+    swapped, plain = plain_names(names, text)
     try:
-        constraint = patsy.DesignInfo([f"p{i}_" for i in range(len(names))]).linear_constraint(
-            swapped
-        )
+        constraint = patsy.DesignInfo(plain).linear_constraint(swapped)
     except patsy.PatsyError as error:
         raise ValueError(
             f"{text!r} cannot be read ({error.message}). Write linear expressions such as "

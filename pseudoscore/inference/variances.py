@@ -7,10 +7,9 @@ from typing import Any, NamedTuple, Protocol, Self
 import numpy as np
 
 from ..engine.capabilities import has
+from ..engine.curved import CurvedProblem
 from ..engine.problem import Fit, Problem, Restriction
-from ..engine.reparametrised import ReparametrisedProblem
 from ..engine.search import inversion
-from ..engine.solvers.tangents import TangentProblem
 from ..numerics.linalg import Array, matvec, norm, vecmat
 from .description import Description
 
@@ -44,6 +43,10 @@ class Null(NamedTuple):
     @property
     def problem(self) -> Problem:
         return self.variance.problem
+
+    @property
+    def divisor(self) -> Any:
+        return self.posed.variance.divisor(self.posed.dataset)
 
     @property
     def curvature(self) -> Array | None:
@@ -143,16 +146,18 @@ class DeltaMethod(Variance):
 
     problem: Any
 
-    def __init__(self, problem: ReparametrisedProblem | TangentProblem, base: Variance) -> None:
+    def __init__(self, problem: CurvedProblem, base: Variance, effects: Array) -> None:
+        """`effects` are further design effects, one for each of the problem's data sets."""
         super().__init__(problem, base.df)
-        self.base, self.ceiling, self.sensitivity = base, base.ceiling, base.sensitivity
+        self.base, self.effects = base, effects
+        self.ceiling, self.sensitivity = base.ceiling, base.sensitivity
 
     @cached_property
     def factor(self) -> Array:
         return self.problem.coordinates.carried(self.base.factor)
 
     def divisor(self, dataset: Array) -> Any:
-        return self.base.divisor(self.problem.coordinates.source[dataset])
+        return self.base.divisor(self.problem.coordinates.source[dataset]) * self.effects[dataset]
 
     def null(self, restriction: Restriction, fit: Any) -> Null:
         rows, outer = (

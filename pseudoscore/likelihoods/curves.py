@@ -24,6 +24,7 @@ _GUMBEL = (
 class Curve(ABC):
     log_concave = True  # in both tails, which gives a binomial likelihood a single maximum
     limits = (np.nan, np.nan)  # the mean as the predictor goes to -inf and +inf, if it settles
+    range = (-np.inf, np.inf)  # which no mean leaves, whatever the predictor
     unitless = True  # whether a change of 1 in the predictor is always a moderate one
 
     @abstractmethod
@@ -48,7 +49,7 @@ class Curve(ABC):
 
 
 class Exponential(Curve):
-    limits = (0.0, np.nan)
+    limits, range = (0.0, np.nan), (0.0, np.inf)
 
     def mean(self, linear: Array) -> Array:
         return np.exp(linear)
@@ -56,6 +57,10 @@ class Exponential(Curve):
     def slopes(self, linear: Array) -> tuple[Array, Array, Array]:
         mean = np.exp(np.maximum(linear, _LEAST_PREDICTOR))
         return mean, mean, np.ones(1)
+
+    def hazards(self, linear: Array) -> tuple[Array, Array, Array, Array, Array]:
+        _, above, _, fall, one = super().hazards(linear)
+        return linear, above, one, fall, one
 
     def span(self, highest: float) -> tuple[float, float]:
         return -np.inf, np.log(highest)
@@ -105,6 +110,27 @@ class Power(Curve):
 
     def span(self, highest: float) -> tuple[float, float]:
         return (0.0, highest**self.power) if self.power > 0 else (highest**self.power, np.inf)
+
+
+IDENTITY = Power(1.0)
+
+
+class Oriented(Curve):
+    """A curve of sign * x, so that it rises; level beyond the predictors that give a mean."""
+
+    def __init__(self, curve: Curve, sign: float, span: tuple[float, float]) -> None:
+        self.curve, self.sign, self.ends, self.range = curve, sign, span, curve.range
+
+    def mean(self, linear: Array) -> Array:
+        return self.curve.mean(np.clip(self.sign * linear, *self.ends) + 0.0)
+
+    def slopes(self, linear: Array) -> tuple[Array, Array, Array]:
+        mean, slope, bend = self.curve.slopes(self.sign * linear)
+        return mean, self.sign * slope, self.sign * bend
+
+    def hazards(self, linear: Array) -> tuple[Array, Array, Array, Array, Array]:
+        below, above, rise, fall, bend = self.curve.hazards(self.sign * linear)
+        return below, above, self.sign * rise, self.sign * fall, self.sign * bend
 
 
 class NegativeBinomialCurve(Curve):
@@ -162,7 +188,7 @@ class GenericCurve(Curve):
 
 
 class Distribution(Curve):
-    limits = (0.0, 1.0)
+    limits = range = (0.0, 1.0)
 
     @abstractmethod
     def logs(self, linear: Array) -> tuple[Array, Array, Array, Array]:

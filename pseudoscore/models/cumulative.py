@@ -12,7 +12,7 @@ from ..data.levels import show
 from ..data.sample import occasion_effects
 from ..data.table import read_table, table_sample
 from ..inference.predictions import Predictions, between, category_probabilities
-from ..likelihoods.curves import Logistic
+from ..likelihoods.curves import IDENTITY, Logistic
 from ..numerics.linalg import Array, dot
 from .base import OrdinalModel
 
@@ -67,11 +67,11 @@ class CumulativeLogitModel(OrdinalModel):
         if which == "cumprob" and self._averaged:
             row, cut = np.divmod(np.arange(len(index)), cuts)
             return Predictions(
-                index, matrix, shift, expit, between(cumulative, row, 0 * cut - 1, cut, cuts)
+                index, matrix, shift, Logistic(), between(cumulative, row, 0 * cut - 1, cut, cuts)
             )
         note = "at u = 0" if self._averaged else None
         return Predictions(
-            index, matrix, shift, np.asarray if which == "linear" else expit, note=note
+            index, matrix, shift, IDENTITY if which == "linear" else Logistic(), note=note
         )
 
     def _tails(

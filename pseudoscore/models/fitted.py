@@ -4,11 +4,13 @@ from abc import abstractmethod
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..data.design import centred
 from ..data.grouping import Grouping
-from ..data.subjects import Subjects
+from ..data.subjects import Source, Subjects
 from ..engine.problem import Problem
+from ..inference.covariates import CovariateRows
 from ..inference.description import Description
 from ..inference.fitted import FittedModel, Maximised, Structure
 from ..inference.parameters import Parameters
@@ -51,6 +53,48 @@ class OrdinalFit(CategoricalFit):
     def predictions(self, request: Request) -> Predictions:
         request.kind(*self.model._predictions, takes=())
         return self.model._means(*self.model._rows(request.newdata), request.which)
+
+    def means(self, design: Array, offset: Array) -> Predictions:
+        which = "prob" if "prob" in self.model._predictions else None
+        return self.model._means(design, pd.RangeIndex(len(design)), which)
+
+    def covariate_rows(self, data: Any) -> CovariateRows:
+        sample, rows = self.model._sample, self.model._rows
+        covariates, formula = sample.covariates, sample.covariates.formula
+        frame = (
+            pd.DataFrame(covariates.matrix, columns=covariates.names)
+            if formula is None
+            else formula.frame
+        )
+        factors = {term: levels for term, (levels, _) in covariates.codings.items()}
+        if data is not None:
+            exog, index = rows(data)
+            given = (
+                pd.DataFrame(exog, index, covariates.names)
+                if formula is None
+                else formula.long(data)
+            )
+            return CovariateRows.unfitted(
+                given, list(frame), lambda x: rows(x)[0], factors, np.zeros(len(exog))
+            )
+
+        def column(value: Any) -> Any:
+            if isinstance(value, str) and value in frame.columns:
+                return frame[value]
+            return (sample.source or Source(len(frame), np.arange(len(frame)))).fitted(value, "by")
+
+        subjects, weights = self.subjects(), sample.row_weights * sample.weights[sample.subject]
+        observation = subjects.observation[sample.subject]
+        return CovariateRows(
+            frame,
+            lambda x: rows(x)[0],
+            column,
+            factors,
+            0 * weights,
+            weights,
+            observation,
+            subjects.independent(),
+        )
 
     def structure(self) -> Structure:
         model, sample = self.model, self.model._sample

@@ -11,6 +11,7 @@ from ..data.table import read_table, table_sample
 from ..engine.multinomials import TableModel, Tables
 from ..engine.solvers.constrained import TableProblem
 from ..inference.predictions import Predictions
+from ..likelihoods.curves import IDENTITY, Exponential
 from ..likelihoods.tables.ordinal import global_log_odds_ratios
 from ..numerics.linalg import Array
 from .base import OrdinalModel
@@ -108,7 +109,7 @@ class GlobalOddsRatio(ConstrainedModel, OrdinalModel):
 
     def _means(self, exog: Array, index: pd.Index, which: str | None) -> Predictions:
         return Predictions(
-            index, exog, np.zeros(len(exog)), np.asarray if which == "linear" else np.exp
+            index, exog, np.zeros(len(exog)), IDENTITY if which == "linear" else Exponential()
         )
 
     def _predict(self, params: Array, exog: Array, index: pd.Index, which: str) -> pd.Series:

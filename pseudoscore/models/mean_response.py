@@ -17,6 +17,7 @@ from ..engine.multinomials import TableModel, Tables
 from ..engine.solvers.constrained import TableProblem
 from ..exceptions import DroppedDataWarning, listing, warn
 from ..inference.predictions import Predictions
+from ..likelihoods.curves import IDENTITY
 from ..likelihoods.tables.ordinal import mean_scores
 from ..numerics.linalg import Array
 from .base import OrdinalModel
@@ -165,7 +166,7 @@ class MeanResponse(ConstrainedModel, OrdinalModel):
         return [note for note in notes if note]
 
     def _means(self, exog: Array, index: pd.Index, which: str | None) -> Predictions:
-        return Predictions(index, exog, np.zeros(len(exog)), np.asarray)
+        return Predictions(index, exog, np.zeros(len(exog)), IDENTITY)
 
     def _predict(self, params: Array, exog: Array, index: pd.Index, which: str) -> pd.Series:
         return pd.Series(exog @ params, index)

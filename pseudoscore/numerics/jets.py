@@ -1,13 +1,14 @@
 """Numbers that carry their first two derivatives through arithmetic.
 
 NumPy applies its operators and functions to an array of objects one object at a time, so a plain
-function of a table works on a table of these, for a whole batch of tables in one call.
+function of a table or of parameters works on these, for a whole batch in one call.
 """
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from .linalg import Array
 
@@ -63,6 +64,9 @@ class Jet:
             x**power, power * x ** (power - 1), power * (power - 1) * x ** (power - 2)
         )
 
+    def __rpow__(self, base: Any) -> "Jet":
+        return (self * np.log(base)).exp()
+
     def __neg__(self) -> "Jet":
         return self * -1.0
 
@@ -94,5 +98,16 @@ class Jet:
         value = np.exp(self.value)
         return self._chain(value, value, value)
 
+    def expit(self) -> "Jet":
+        below, above = special.expit(self.value), special.expit(-self.value)
+        return self._chain(below, below * above, below * above * (above - below))
+
     def conjugate(self) -> "Jet":
         return self
+
+
+def linear_jets(matrix: Array, points: Array, curved: bool) -> Array:
+    """An array of jets, one for each entry of matrix @ point."""
+    jets, flat = np.empty(len(matrix), object), np.zeros((1, 1, 1)) if curved else None
+    jets[:] = [Jet(points @ row, row[None], flat) for row in matrix]
+    return jets

@@ -26,9 +26,13 @@ def _escaped(label: Any) -> str:
 class Comparison(Labelled):
     """Several methods' intervals."""
 
+    _metadata = ["nulls", "ratios"]
+    nulls: Any = (0.0,)  # the values of no effect
+    ratios = False
+
     def plot(self, ax: Any = None) -> Any:
         """Draw a forest plot, with an arrow for an infinite limit, and return its axes."""
-        return plotting.forest(self, ax)
+        return plotting.forest(self, self.nulls, self.ratios, ax)
 
 
 class Band(Labelled):

@@ -102,10 +102,17 @@ def region(
     return ax
 
 
-def forest(table: pd.DataFrame, ax: Any) -> Any:
+def forest(table: pd.DataFrame, nulls: Any, ratios: bool, ax: Any) -> Any:
     methods = [name for name in table.columns.unique(0) if name != "estimate"]
     ax = _axes(ax, 1.3 + len(table) * (0.15 + 0.13 * len(methods)))
     left, right = _window(table, 0.12)
+    if ratios:
+        left, right = np.exp(_window(np.log(table.where(table > 0)), 0.12))
+        ax.set_xscale("log")
+        ax.xaxis.set_major_formatter("{x:g}")
+        ax.xaxis.set_minor_formatter(
+            lambda x, _: f"{x:g}" * (right < 300 * left and f"{x:e}"[0] in "25")
+        )
     for number, method in enumerate(methods):
         colour = _style(method, number)[0]
         rows = _dodged(len(table), number, len(methods))
@@ -113,10 +120,10 @@ def forest(table: pd.DataFrame, ax: Any) -> Any:
         ax.hlines(rows, low.clip(left, right), high.clip(left, right), colors=colour, label=method)
         ax.plot(table["estimate"], rows, "o", color=colour, markersize=4)
         for ends, edge, arrow in ((low, left, "<"), (high, right, ">")):
-            if len(infinite := rows[np.isinf(ends)]):
+            if len(infinite := rows[np.isinf(ends) | ratios & (ends == 0)]):
                 ax.plot(np.full(len(infinite), edge), infinite, arrow, color=colour, clip_on=False)
-    if left < 0 < right:
-        ax.axvline(0, color="black", linewidth=0.7, zorder=0)
+    for null in (x for x in nulls if left < x < right):
+        ax.axvline(null, color="black", linewidth=0.7, zorder=0)
     ax.set_yticks(range(len(table)), [_text(label) for label in table.index])
     ax.set(xlim=(left, right), ylim=(len(table) - 0.5, -0.5), xlabel="estimate and limits")
     _legend(ax)

@@ -1,5 +1,6 @@
 """The summary of one fit by one method."""
 
+import numpy as np
 import pandas as pd
 from statsmodels.iolib.summary import Summary
 
@@ -60,6 +61,13 @@ def summarise(
         notes.append("Estimates and limits are exponentiated; standard errors are not.")
         if estimates.scales.any():
             notes.append(f"Nor is {estimates.targets.named(estimates.scales)}.")
+    traits = estimates.targets.traits
+    if (ratios := traits.logged | (traits.null == 1)).any():
+        notes.append(f"The test is of the value 1 for {estimates.targets.named(ratios)}.")
+    if (untested := np.isnan(traits.null)).any():
+        notes.append(f"There is no test of {estimates.targets.named(untested)}, which cannot be 0.")
+    if (traits.effect != 1).any():
+        notes.append("Tests and limits allow for the covariates' sampling variance.")
     if "df" in frame:
         notes.append("The reference distribution is F(1, df).")
     elif df is not None:

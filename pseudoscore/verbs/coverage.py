@@ -15,12 +15,12 @@ from ..inference.fitted import Simulates
 from ..inference.pivots import signed_roots
 from ..inference.reported import reported_rule
 from ..inference.simulation.replicates import Replicates, run
-from ..inference.targets import Targets, select
+from ..inference.targets import Targets
 from ..inference.tests import Test, one_or_several, tests_of
 from ..numerics.linalg import Array, quiet
 from ..report.frames import Coverage
 from ..report.progress import watching
-from .reading import analysis_of
+from .reading import read
 
 _UNSEEN = 1e-12  # a share of the sample space that no printed coverage shows
 
@@ -107,7 +107,8 @@ def coverage(
                    score            0.958  0.021  0.021    0.0     0.0
                    pseudo_score     0.958  0.021  0.021    0.0     0.0
     """
-    analysis = analysis_of(results, options)
+    reading = read(results, options)
+    analysis = reading.analysis
     tests = tests_of(analysis, one_or_several(method, methods), **options)
     pivots, tail = [test.pivotal for test in tests], tests[0].sides.tail(alpha)
     source = analysis.require(
@@ -115,7 +116,9 @@ def coverage(
         "This fit does not say how to simulate its responses. coverage takes this package's "
         "models, and GLM, OLS, discrete and ordinal fits with a full distribution.",
     )
-    targets = select(analysis.parameters, cols, contrasts)
+    targets = reading.selected(cols, contrasts).targets
+    if (targets.traits.effect != 1).any():
+        raise ValueError("coverage holds the covariates fixed. Use population=False.")
     estimates = Estimates(replace(analysis, reported=None), targets)
     if (unknown := ~np.isfinite(estimates.value)).any():
         raise ValueError(

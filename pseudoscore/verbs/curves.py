@@ -10,14 +10,13 @@ import pandas as pd
 from ..data.arguments import check_count
 from ..data.frames import as_floats
 from ..exceptions import listing
-from ..inference.analysis import Analysis
 from ..inference.estimates import Estimates
 from ..inference.targets import named_or_written
 from ..inference.tests import one_or_several, tests_of
 from ..numerics.linalg import Array
 from ..report import plotting
 from ..report.progress import watching
-from .reading import analysis_of
+from .reading import Reading, read
 
 # The curve runs past its limits by this share of their distance, and by at least this many step
 # lengths; or on an open side by enough of them to show it levelling off.
@@ -43,11 +42,20 @@ class Profile:
         return plotting.curves(self.statistics, self.limits, self.cutoff, self.alpha, ax)
 
 
-def identified(analysis: Analysis, params: Any, count: int) -> Estimates:
-    targets = named_or_written(analysis.parameters, params)
+def identified(reading: Reading, params: Any, count: int) -> Estimates:
+    """Without `params`, all that there are."""
+    names = reading.parameters.names
+    if (
+        isinstance(params, list)
+        and params == ["estimand"]
+        and reading.estimands
+        and len(names) == 1
+    ):
+        params = None
+    targets = named_or_written(reading.parameters, names if params is None else params)
     if len(targets) != count:
         raise ValueError(f"Name {count} parameter(s), not {listing(targets.labels)}.")
-    estimates = Estimates(analysis, targets)
+    estimates = reading.estimates(targets)
     if (unknown := np.isnan(estimates.value)).any():
         raise ValueError(f"{targets.named(unknown)} is not identified in this fit. Pick another.")
     estimates.warn_of_boundary()
@@ -56,7 +64,7 @@ def identified(analysis: Analysis, params: Any, count: int) -> Estimates:
 
 def profile(
     results: Any,
-    param: Any,
+    param: Any = None,
     alpha: float = 0.05,
     *,
     methods: Sequence[str] | None = None,
@@ -72,8 +80,9 @@ def profile(
     ----------
     results : results
         A fitted model.
-    param : str or int
-        A parameter's name or position, or a contrast such as ``"b - a"``.
+    param : str or int, optional
+        A parameter's name or position, or a contrast such as ``"b - a"``. A lone ``estimand=``
+        needs none.
     alpha, progress, **options
         As in `conf_int`.
     methods : list of str, optional
@@ -96,29 +105,31 @@ def profile(
     0.5             4.60     4.54   4.31          4.56
     1.0             0.33     0.32   0.31          0.32
     """
-    analysis = analysis_of(results, options)
-    tests = tests_of(analysis, one_or_several(method, methods), **options)
+    reading = read(results, options)
+    tests = tests_of(reading.analysis, one_or_several(method, methods), **options)
     pivots = [test.pivotal for test in tests]
     with watching(progress):
-        estimates = identified(analysis, [param], 1)
+        estimates = identified(reading, None if param is None else [param], 1)
         limits = np.array([test.limits(estimates, alpha).values[0] for test in tests])
         if values is None:
             marks = limits[np.isfinite(limits).any(1)]  # the whole line has no side worth showing
-            values = _grid(estimates, np.append(marks, estimates.value), points)
+            values = estimates.shown(
+                _grid(estimates, np.append(marks, estimates.value), points)[None]
+            )[0]
         values = np.atleast_1d(as_floats(values, "values"))
         if values.ndim != 1 or not np.isfinite(values).all():
             raise ValueError("values must be a list of finite numbers.")
-        sets = np.zeros((len(values), 1), int)
-        columns = {
-            one.name: one.statistics(estimates, sets, values[:, None]) ** 2 for one in pivots
-        }
+        if (logged := estimates.targets.traits.logged[0]) and (values <= 0).any():
+            raise ValueError("The values of a ratio must be positive. Leave the others out.")
+        sets, nulls = np.zeros((len(values), 1), int), np.log(values) if logged else values
+        columns = {one.name: one.statistics(estimates, sets, nulls[:, None]) ** 2 for one in pivots}
     critical = pivots[0].reference(estimates.pose(sets[:1])).critical(tests[0].sides.tail(alpha))
     return Profile(
-        float(estimates.value[0]),
+        estimates.shown(estimates.value[None]).item(),
         critical.item() ** 2,
         alpha,
         pd.DataFrame(columns, pd.Index(values, name=estimates.targets.labels[0])),
-        pd.DataFrame(limits, list(columns), ["lower", "upper"]),
+        pd.DataFrame(estimates.shown(limits), list(columns), ["lower", "upper"]),
     )
 
 

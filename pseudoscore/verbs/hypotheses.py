@@ -10,7 +10,7 @@ from ..inference.outcomes import HypothesisTest
 from ..inference.targets import restrictions
 from ..inference.tests import DEFAULT, Test
 from ..report.progress import watching
-from .reading import analysis_of
+from .reading import read
 
 
 def hypothesis_test(
@@ -23,7 +23,7 @@ def hypothesis_test(
     progress: bool = True,
     **options: Any,
 ) -> HypothesisTest:
-    """Test a linear hypothesis about the parameters.
+    """Test a linear hypothesis about the parameters, or about estimands.
 
     Parameters
     ----------
@@ -32,6 +32,8 @@ def hypothesis_test(
     hypothesis : str, list of str, array_like or tuple
         Equations such as ``"a = 0, b = 1"``, a formula term, a matrix ``R`` for
         ``R @ params = 0``, or a tuple ``(R, q)``. Redundant rows do not count towards ``df``.
+        With ``estimand=``, the equations are in the estimands' labels; or give their null values,
+        which by default are 0, and 1 for an `Effect` that is a ratio.
     exog_extra : array_like or str, optional
         Instead of a hypothesis, further covariates to test by the score test, with no new fit.
     method, progress, **options
@@ -54,12 +56,19 @@ def hypothesis_test(
     >>> print(ps.hypothesis_test(results, "occasion"))
     score test: chi2(1) = 1.388, p = 0.2387
     """
-    if (hypothesis is None) == (exog_extra is None):
-        raise ValueError("Pass either a hypothesis or exog_extra=.")
-    analysis = analysis_of(results, options, exog_extra)
+    if (hypothesis is None and options.get("estimand") is None) == (exog_extra is None):
+        raise ValueError("Pass either a hypothesis or an estimand, or else exog_extra=.")
+    analysis, estimands = read(results, options, exog_extra)
     test = Test.of(analysis, method, alternative=alternative, **options)
     if added := exog_extra is not None:
         names = analysis.parameters.names
         hypothesis = np.eye(len(names))[[name.endswith(ADDED) for name in names]]
+    elif hypothesis is None and estimands is None:  # the model is of one function of a table
+        hypothesis = np.ones(1)
     with watching(progress):
-        return test.joint(Estimates(analysis, restrictions(analysis.parameters, hypothesis)), added)
+        targets = (
+            estimands.tested(hypothesis)
+            if estimands
+            else restrictions(analysis.parameters, hypothesis)
+        )
+        return test.joint(Estimates(analysis, targets), added)

@@ -1,15 +1,11 @@
 """Confidence limits for parameters and contrasts."""
 
-from collections.abc import Callable
 from typing import Any
 
 from ..data.survey import SurveyDesign
-from ..inference.estimates import Estimates
-from ..inference.targets import select
 from ..inference.tests import DEFAULT, Test
-from ..numerics.linalg import Array
 from ..report.progress import watching
-from .reading import analysis_of
+from .reading import read
 
 
 def conf_int(
@@ -19,7 +15,7 @@ def conf_int(
     method: str = DEFAULT,
     cols: Any = None,
     contrasts: Any = None,
-    estimand: Callable[[Array], float] | None = None,
+    estimand: Any = None,
     alternative: str = "two-sided",
     lambda_: float | None = None,
     design_effect: float = 1.0,
@@ -48,8 +44,10 @@ def conf_int(
         Names or positions of the parameters wanted; a formula term stands for its parameters.
     contrasts : str, list of str or array_like, optional
         Linear combinations to use instead of the parameters: ``"b - a"``, or rows of a matrix.
-    estimand : callable, optional
-        For a constrained table model, a smooth function of the cell probabilities to use instead.
+    estimand : str, callable, Effect, or a list or dict of them, optional
+        Smooth functions to use instead of the parameters: arithmetic such as ``"-a / b"``, a
+        function of ``results.params``, or an `Effect`. For a constrained table model, a function
+        takes the cell probabilities. `cols` and `contrasts` then refer to the estimands' labels.
     alternative : {"two-sided", "larger", "smaller"}
         The alternative of the test. ``"larger"`` gives a lower limit alone.
     lambda_ : float, optional
@@ -90,11 +88,14 @@ def conf_int(
     """
     options |= {"estimand": estimand, "design": design, "design_effect": design_effect}
     options |= {"lambda_": lambda_, "kind": kind, "reps": reps, "seed": seed, "n_jobs": n_jobs}
-    analysis = analysis_of(results, options)
+    reading = read(results, options)
+    analysis = reading.analysis
     test = Test.of(analysis, method, alternative=alternative, simultaneous=simultaneous, **options)
-    estimates = Estimates(analysis, select(analysis.parameters, cols, contrasts))
+    estimates = reading.selected(cols, contrasts)
     with watching(progress):
         limits = test.limits(estimates, alpha)
         estimates.warn_of_boundary(test.method.relies_on_std_err)
-    whole = cols is None and contrasts is None
-    return analysis.model.as_conf_int(limits.values, estimates.targets.labels, whole)
+    whole = cols is None and contrasts is None and reading.estimands is None
+    return analysis.model.as_conf_int(
+        estimates.shown(limits.values), estimates.targets.labels, whole
+    )

@@ -1,6 +1,5 @@
 """Fitted means with inverted limits."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -73,8 +72,7 @@ def conf_pred(
     )
     with watching(progress), np.errstate(all="ignore"):
         wanted = analysis.require(Predicts, message).predictions(request)
-        if wanted.functions is not None:
-            analysis = replace(analysis, reported=None)
+
         # Equal rows are worked out once, and a row of zeros has nothing to estimate.
         key = wanted.shift if wanted.key is None else np.c_[wanted.shift, wanted.key]
         same, first = row_codes(np.c_[wanted.matrix, key])
@@ -85,6 +83,6 @@ def conf_pred(
             estimates = Estimates(analysis, targets.take(estimated))
             values[estimated] = np.c_[estimates.value, test.limits(estimates, alpha).values]
             estimates.warn_of_boundary(test.method.relies_on_std_err)
-        band = Band(wanted.mean(values)[same], wanted.index, ["mean", "lower", "upper"])
+        band = Band(wanted.curve.mean(values)[same], wanted.index, ["mean", "lower", "upper"])
     band.newdata, band.columns.name = newdata, wanted.note
     return band

@@ -2,39 +2,65 @@
 
 from dataclasses import replace
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..inference.analysis import Analysis
+from ..inference.estimands.named import Estimands
+from ..inference.estimates import Estimates
 from ..inference.fitted import FittedModel, HasTable
+from ..inference.parameters import Parameters
 from ..inference.sandwich import with_design
+from ..inference.targets import Targets, select
 
 
-def analysis_of(results: Any, options: dict[str, Any], exog_extra: Any = None) -> Analysis:
+class Reading(NamedTuple):
+    """A fit, and the estimands that stand in for its parameters, if any."""
+
+    analysis: Analysis
+    estimands: Estimands | None
+
+    @property
+    def parameters(self) -> Parameters:
+        return (self.estimands or self.analysis).parameters
+
+    def estimates(self, linear: Targets) -> Estimates:
+        """Of combinations of those parameters."""
+        return Estimates(self.analysis, self.estimands.chosen(linear) if self.estimands else linear)
+
+    def selected(self, cols: Any, contrasts: Any) -> Estimates:
+        return self.estimates(select(self.parameters, cols, contrasts))
+
+
+def read(results: Any, options: dict[str, Any], exog_extra: Any = None) -> Reading:
     """Takes `design`, `estimand` and `design_effect` out of the options."""
     analysis = _plain(results, exog_extra)
     if (design := options.pop("design", None)) is not None:
         analysis = with_design(analysis, design)
-    if (estimand := options.pop("estimand", None)) is not None:
-        message = (
-            "estimand= is a function of a table's probabilities, so it needs "
-            "ConstrainedMultinomial or one of the three constrained models. Use contrasts= here."
-        )
-        table = analysis.require(HasTable, message)
+    estimand = options.pop("estimand", None)
+    if callable(estimand) and (table := analysis.provider(HasTable)) is not None:
         if not analysis.variance.model_based:
             raise ValueError(
-                "estimand= assumes independent subjects. Use contrasts=, or pass design_effect=."
+                "A function of a table's probabilities assumes independent subjects. Use an "
+                "expression in the parameters, or pass design_effect=."
             )
-        analysis = Analysis.of(table.with_estimand(estimand))
+        analysis, estimand = Analysis.of(table.with_estimand(estimand)), None
     effect = options.pop("design_effect", 1.0)
     if not isinstance(effect, Real) or not 0 < float(effect) < np.inf:
         raise ValueError(f"design_effect must be a positive number, not {effect!r}.")
-    if effect == 1:
-        return analysis
-    return replace(
-        analysis, variance=analysis.variance.with_reference(analysis.variance.df, float(effect))
-    )
+    if effect != 1:
+        variance = analysis.variance.with_reference(analysis.variance.df, float(effect))
+        analysis = replace(analysis, variance=variance)
+    return Reading(analysis, None if estimand is None else Estimands.of(analysis, estimand))
+
+
+def analysis_of(results: Any, options: dict[str, Any]) -> Analysis:
+    """For a verb that is about the model as a whole."""
+    analysis, estimands = read(results, options)
+    if estimands is not None:
+        raise ValueError("This verb takes no estimand. Use conf_int or hypothesis_test.")
+    return analysis
 
 
 def _plain(results: Any, exog_extra: Any) -> Analysis:

@@ -19,7 +19,7 @@ from ..numerics.linalg import Array, norm, quiet
 from ..report import plotting
 from ..report.progress import watching
 from .curves import identified
-from .reading import analysis_of
+from .reading import read
 
 _REACH = 2, 12  # of a spoke, in Wald radii: from an infinite estimate, and from a finite one
 _INSIDE = 0.3  # a root this small is well within any region
@@ -49,7 +49,7 @@ class Region:
 
 def conf_region(
     results: Any,
-    params: Sequence[Any],
+    params: Sequence[Any] | None = None,
     alpha: float = 0.05,
     *,
     method: str = DEFAULT,
@@ -65,8 +65,8 @@ def conf_region(
     ----------
     results : results
         A fitted model.
-    params : pair of str or int
-        Names, positions or contrasts.
+    params : pair of str or int, optional
+        Names, positions or contrasts. A pair in ``estimand=`` needs none.
     alpha, method, progress, **options
         As in `conf_int`.
 
@@ -86,12 +86,13 @@ def conf_region(
     2       1.05         0.49  found
     3       1.46         0.23  found
     """
-    analysis = analysis_of(results, options)
+    reading = read(results, options)
+    analysis = reading.analysis
     test = Test.of(analysis, method, **options)
     pivot = test.pivotal
     angles = np.linspace(0, 2 * np.pi, check_count(points, "points", 3), endpoint=False)
     with watching(progress):
-        estimates = identified(analysis, params, 2)
+        estimates = identified(reading, params, 2)
         undefined, reason = pivot.undefined(estimates)
         if undefined.any():
             raise ValueError(reason.format(estimates.targets.named(undefined)))
@@ -116,9 +117,12 @@ def conf_region(
             "not converge there. Try another method.",
             ConvergenceWarning,
         )
-    frame = pd.DataFrame(edge, columns=pd.Index(estimates.targets.labels, tupleize_cols=False))
+    frame = pd.DataFrame(
+        estimates.shown(edge.T).T, columns=pd.Index(estimates.targets.labels, tupleize_cols=False)
+    )
     frame["status"] = [Status(one).label for one in status]
-    return Region((float(estimates.value[0]), float(estimates.value[1])), alpha, pivot.name, frame)
+    first, second = estimates.shown(estimates.value[:, None])[:, 0].tolist()
+    return Region((first, second), alpha, pivot.name, frame)
 
 
 def _ellipse(estimates: Estimates, circle: Array) -> tuple[Array, Array]:

@@ -11,19 +11,23 @@ from statsmodels.iolib.summary import Summary
 from ..data.frames import as_index
 from ..engine.problem import Status
 from ..inference.estimates import Estimates
-from ..inference.targets import select
 from ..inference.tests import DEFAULT, Test, one_or_several, tests_of
 from ..report.frames import Comparison
 from ..report.progress import watching
 from ..report.summary import summarise
-from .reading import analysis_of
+from .reading import read
 
 
-def _frame(estimates: Estimates, test: Test, alpha: float, exp: bool) -> pd.DataFrame:
+def tabulated(estimates: Estimates, test: Test, alpha: float, exp: bool) -> pd.DataFrame:
     limits, tests = test.table(estimates, alpha)
     estimates.warn_of_boundary(test.method.relies_on_std_err)
     value, lower, upper = estimates.shown(np.c_[estimates.value, limits.values], exp).T
-    columns = {"estimate": value, "std_err": estimates.std_err}
+    std_err, ratios = (
+        estimates.std_err.copy(),
+        estimates.targets.traits.logged & np.isfinite(estimates.value),
+    )
+    std_err[ratios] *= value[ratios]
+    columns = {"estimate": value, "std_err": std_err}
     columns |= {name: tests.pop(name) for name in ("statistic", "pvalue")}
     columns |= {"lower": lower, "upper": upper}
     for side, statuses in zip(("lower", "upper"), limits.status.T, strict=True):
@@ -44,7 +48,7 @@ def summary_frame(
     progress: bool = True,
     **options: Any,
 ) -> pd.DataFrame:
-    """Estimates with the tests of 0 and the limits of one method.
+    """Estimates with the tests of no effect and the limits of one method.
 
     Parameters
     ----------
@@ -71,10 +75,9 @@ def summary_frame(
                     estimate  lower  upper
     log_odds_ratio      3.26   1.71   6.11
     """
-    analysis = analysis_of(results, options)
-    estimates = Estimates(analysis, select(analysis.parameters, cols, contrasts))
+    estimates = read(results, options).selected(cols, contrasts)
     with watching(progress):
-        return _frame(estimates, Test.of(analysis, method, **options), alpha, exp)
+        return tabulated(estimates, Test.of(estimates.analysis, method, **options), alpha, exp)
 
 
 def summary(
@@ -116,14 +119,13 @@ def summary(
     log_odds_ratio  1.1812   0.3177  12.7946  0.000348  0.5385  1.8094
     ==================================================================
     """
-    analysis = analysis_of(results, options)
-    test = Test.of(analysis, method, **options)
-    estimates = Estimates(analysis, select(analysis.parameters, cols, contrasts))
+    estimates = read(results, options).selected(cols, contrasts)
+    test = Test.of(estimates.analysis, method, **options)
     with watching(progress):
-        frame = _frame(estimates, test, alpha, exp)
+        frame = tabulated(estimates, test, alpha, exp)
     if xname is not None and len(xname) != len(frame):
         raise ValueError(f"xname must have a name for each of the {len(frame)} rows.")
-    plain = analysis.describe()
+    plain = estimates.analysis.describe()
     facts = plain.facts | ({} if yname is None else {"Response": str(yname)})
     description = replace(plain, title=title or plain.title, facts=facts)
     return summarise(
@@ -137,6 +139,7 @@ def compare(
     alpha: float = 0.05,
     *,
     method: str | None = None,
+    exp: bool = False,
     cols: Any = None,
     contrasts: Any = None,
     progress: bool = True,
@@ -146,8 +149,8 @@ def compare(
 
     Parameters
     ----------
-    results, alpha, cols, contrasts, progress, **options
-        As in `conf_int`.
+    results, alpha, exp, cols, contrasts, progress, **options
+        As in `summary_frame`.
     methods : list of str, optional
         By default Wald, profile, score and pseudo-score, as far as the fit has them;
         `method` names a single one.
@@ -167,13 +170,18 @@ def compare(
                              lower  upper  lower  upper
     log_odds_ratio    1.181  0.558  1.804  0.538  1.809
     """
-    analysis = analysis_of(results, options)
-    tests = tests_of(analysis, one_or_several(method, methods), **options)
-    estimates = Estimates(analysis, select(analysis.parameters, cols, contrasts))
+    estimates = read(results, options).selected(cols, contrasts)
+    tests = tests_of(estimates.analysis, one_or_several(method, methods), **options)
     with watching(progress):
-        columns = {("estimate", ""): estimates.value}
+        columns = {("estimate", ""): estimates.shown(estimates.value[:, None], exp)[:, 0]}
         for test in tests:
-            name, limits = test.method.name, test.limits(estimates, alpha)
-            columns[name, "lower"], columns[name, "upper"] = limits.values.T
+            name, limits = (
+                test.method.name,
+                estimates.shown(test.limits(estimates, alpha).values, exp),
+            )
+            columns[name, "lower"], columns[name, "upper"] = limits.T
     estimates.warn_of_boundary(any(test.method.relies_on_std_err for test in tests))
-    return Comparison(columns, index=as_index(estimates.targets.labels))
+    table = Comparison(columns, index=as_index(estimates.targets.labels))
+    table.nulls = np.unique(estimates.shown(estimates.targets.traits.null[:, None], exp))
+    table.ratios = bool(estimates.exponentiated(exp).all())
+    return table

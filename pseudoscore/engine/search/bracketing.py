@@ -84,7 +84,7 @@ def bracketed_search(
         outer_excess=far,
         moved=zero,
         step=first,
-        bound=np.minimum(problem.domain.supremum(searches.contrast), searches.reach),
+        bound=np.minimum(problem.supremum(searches.dataset, searches.contrast), searches.reach),
         risen=regular | (searches.target < 5 * _PLATEAU),
         negligible=_RIDGE * (regular & (searches.target > 10 * _RIDGE)),
         retrace_until=-far,
@@ -133,11 +133,16 @@ def bracketed_search(
             if (
                 next_to := found & (state.inner == searches.origin) & (trial - state.inner < near)
             ).any():
-                next_to &= problem.domain.supremum(-searches.contrast) + searches.origin < 10 * near
+                next_to &= (
+                    problem.supremum(searches.dataset, -searches.contrast) + searches.origin
+                    < 10 * near
+                )
                 ends.record(state.index[next_to], searches.origin[next_to], Status.AT_A_BOUND)
         accepted = excess < 0
         fit.put(accepted, new.take(accepted))
-        level = _update(state, searches, trial, excess, problem.levelled(new, trial))
+        level = _update(
+            state, searches, trial, excess, problem.levelled(new, searches.contrast, trial)
+        )
         ends.record(state.index[level & ~found], np.inf, Status.INFINITE)
         if (stuck := np.isnan(excess)).any():
             spent = (state.step < 10 * near) | (state.failures > _FAILURES)

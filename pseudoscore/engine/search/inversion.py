@@ -73,7 +73,7 @@ def upper_limits(
     ends, fitted = Endpoints.failed(len(dataset)), fitted & (target >= 0)
     expect(len(dataset))
     if (capped := fitted & (critical**2 >= statistic.ceiling)).any():
-        bounds = problem.domain.supremum(contrast[capped])
+        bounds = problem.supremum(dataset[capped], contrast[capped])
         ends.record(capped, bounds, np.where(np.isinf(bounds), Status.INFINITE, Status.AT_A_BOUND))
     if has(problem, Stepping):
         stepping, spread = cast(Stepping, problem), statistic.standard_error(dataset, contrast)

@@ -50,6 +50,9 @@ class ExplicitProblem(Problem[ExplicitFit]):
         guess = self.full.params[0] if "full" in vars(self) else self.guess
         return type(self)(likelihood, guess, self.solver)
 
+    def neutral(self) -> Array:
+        return self.likelihood.start()
+
     def start_at(self, dataset: Array, params: Array | None = None) -> ExplicitFit:
         """One point for all these data sets; by default the neutral one."""
         params = self.likelihood.start() if params is None else params

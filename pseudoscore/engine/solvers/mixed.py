@@ -111,7 +111,7 @@ class MixedProblem(ExplicitProblem):
     def regular(self, dataset: Array, contrast: Array) -> Array:
         return super().regular(dataset, contrast) & (not self.infinite)
 
-    def levelled(self, fit: ExplicitFit, value: Array) -> Array:
+    def levelled(self, fit: ExplicitFit, contrast: Array, value: Array) -> Array:
         """Next to an infinite sigma, every finite value is 0."""
         return (value > 0) & (fit.params[:, -1] > INFINITE_SIGMA * (1 + value))
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...numerics.linalg import Array, dot, matvec, norm
+from ..curved import CurvedProblem
 from ..domain import Domain
 from ..functions import Coordinates
 from ..problem import Fit, Problem, Restriction
@@ -26,7 +27,7 @@ class TangentFit(Fit):
     inner: Any
 
 
-class TangentProblem(Problem[TangentFit]):
+class TangentProblem(CurvedProblem):
     def __init__(self, base: Problem, coordinates: Coordinates) -> None:
         self.base, self.coordinates, self.domain = base, coordinates, Domain()
         self.datasets, _, self.size = coordinates.contrasts.shape
@@ -65,9 +66,6 @@ class TangentProblem(Problem[TangentFit]):
             if not len(going := going[fit.converged & ~converged[going]]):
                 break
         return self._extend(start.dataset, inner, converged)
-
-    def covariance_factor(self) -> Array:
-        return self.coordinates.carried(self.base.factor)
 
     def underlying(self, fit: TangentFit) -> Fit:
         return fit.inner

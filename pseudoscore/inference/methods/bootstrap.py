@@ -74,13 +74,13 @@ class Replicated:
         return np.where(np.isfinite(self.estimates)[:, None], values, np.nan)
 
     @quiet
-    def pvalues(self, sides: Sides) -> Array:
-        """Of the value 0: the level at which a limit reaches it, and no less than 1 in `reps`."""
-        least, zero = 1 / self.replicates.shape[1], np.zeros(len(self.estimates))
+    def pvalues(self, sides: Sides, null: Array) -> Array:
+        """The level at which a limit reaches the null value, and no less than 1 in `reps`."""
+        least = 1 / self.replicates.shape[1]
         share = (
-            1 - self._share_below(2 * self.estimates)
+            1 - self._share_below(2 * self.estimates - null)
             if self.kind == "basic"
-            else self._share_below(zero)
+            else self._share_below(null)
         )
         share = share.clip(least / 2, 1 - least / 2)
         if self.kind == "bca":
@@ -88,7 +88,7 @@ class Replicated:
             moved = ndtri(share) - bias
             share = ndtr(moved / np.maximum(1 + self.acceleration * moved, _POLE) - bias)
         pvalue = np.maximum(sides.pvalue(share, 1 - share), least)
-        return np.where(np.isfinite(self.estimates), pvalue, np.nan)
+        return np.where(np.isfinite(self.estimates + null), pvalue, np.nan)
 
 
 @quiet
@@ -141,7 +141,9 @@ class Bootstrap(Method):
                 f"A bootstrap test needs one restriction, but there are {rows}. Use 'score'."
             )
         estimates.warn_of_boundary()
-        return HypothesisTest(np.nan, 1, self._draw(estimates).pvalues(sides).item(), self.name)
+        return HypothesisTest(
+            np.nan, 1, self._draw(estimates).pvalues(sides, np.zeros(1)).item(), self.name
+        )
 
     def table(
         self, estimates: Estimates, sides: Sides, tail: float
@@ -153,7 +155,10 @@ class Bootstrap(Method):
                 "Raise reps.",
                 SparseDataWarning,
             )
-        tests = {"statistic": np.nan * found.failed, "pvalue": found.pvalues(sides)}
+        tests = {
+            "statistic": np.nan * found.failed,
+            "pvalue": found.pvalues(sides, estimates.targets.traits.null),
+        }
         counts = {"infinite_reps": found.infinite, "failed_reps": found.failed}
         return Limits.of(found.limits(tail), sides), tests | counts
 
@@ -163,6 +168,11 @@ class Bootstrap(Method):
 
     def _draw(self, estimates: Estimates) -> Replicated:
         analysis, targets, rng = estimates.analysis, estimates.targets, generator(self.seed)
+        if (targets.traits.effect != 1).any():
+            raise ValueError(
+                "The bootstrap averages over fixed covariates. Use population=False, or "
+                "method='score'."
+            )
         centre, work = estimates.value, partial(_estimates, targets, analysis.parameters.basis)
         problem, grouping = analysis.provider(Resamples).resampled()
         values = np.hstack(

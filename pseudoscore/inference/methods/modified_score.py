@@ -55,7 +55,7 @@ class ModifiedScore(Pivotal):
             # No value on the side of an infinite estimate is rejected.
             lossless = likelihood_ratio(null.problem, null.fit) < _LOSSLESS**2
             root[infinite & (lossless | ~(root * null.distance[:, 0] > 0))] = 0.0
-        return root / np.sqrt(variance.divisor(null.fit.dataset))
+        return root / np.sqrt(null.divisor)
 
     def at_estimate(self, variance: Variance, dataset: Array, contrast: Array) -> Array:
         """A lower limit's contrast is an upper one's negated, and so is its statistic."""

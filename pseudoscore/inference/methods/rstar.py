@@ -53,7 +53,7 @@ class RStar(Pivotal):
             fit = restricted_fit(variance.problem, restriction, both.dataset)
             below, above = _correction(variance.null(restriction, fit)).reshape(2, -1)
             correction[near] = (below + above + (below - above) * distance[near] / width[near]) / 2
-        root = (root + correction) / np.sqrt(null.variance.divisor(null.fit.dataset))
+        root = (root + correction) / np.sqrt(null.divisor)
         return np.where(exists, root, np.nan)
 
     def at_estimate(self, variance: Variance, dataset: Array, contrast: Array) -> Array:

@@ -31,7 +31,7 @@ class Score(Pivotal):
         return quadratic_form(*null.variance.efficient_score(null.fit, null.matrix))
 
     def ceiling(self, variance: Variance) -> float:
-        return variance.ceiling / variance.divisor(np.zeros(1, int))
+        return variance.ceiling / np.min(variance.divisor(np.arange(variance.problem.datasets)))
 
     def limits(self, estimates: Estimates, sides: Sides, tail: float) -> Limits:
         limits = super().limits(estimates, sides, tail)

@@ -26,7 +26,7 @@ class Wald(Pivotal):
     def signed(self, null: Null) -> Array:
         variance, dataset = null.variance, null.fit.dataset
         root = _root(null.distance, null.tested @ variance.factor[dataset], norm(null.tested))
-        return root / variance.divisor(dataset) ** 0.5
+        return root / null.divisor**0.5
 
     @quiet
     def statistics(self, estimates: Estimates, sets: Array, values: Array) -> Array:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...engine.links import LinearLink, Link
 from ...numerics.differences import FORWARD, STEP, differentiate
-from ...numerics.jets import Jet
+from ...numerics.jets import Jet, linear_jets
 from ...numerics.linalg import Array, quiet, transpose
 from .sampling import check_size, normalised, random_tables
 
@@ -118,11 +118,7 @@ class FunctionLink(DenseLink):
 
     def _trace(self, probs: Array, curved: bool) -> tuple[Array, Array, Array | None]:
         batch, cells = probs.shape
-        table, flat = np.empty(cells, object), np.zeros((1, 1, 1)) if curved else None
-        table[:] = [
-            Jet(column, unit[None], flat)
-            for column, unit in zip(probs.T, np.eye(cells), strict=True)
-        ]
+        table = linear_jets(np.eye(cells), probs, curved)
         outputs = np.asarray(self.function(table.reshape(self.shape)), object).ravel()
         return stacked([0 * table[0] + output for output in outputs], batch, cells)
 

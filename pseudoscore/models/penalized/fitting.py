@@ -68,6 +68,9 @@ class PenalizedFit(LinearPredictorAdapter):
     def as_conf_int(self, values: Array, labels: list[Any], whole: bool) -> Any:
         return FittedModel.as_conf_int(self, values, labels, whole)
 
+    def labelled_params(self) -> Any:
+        return FittedModel.labelled_params(self)
+
     def describe(self) -> Description:
         facts = {"Family": self.data.title, "Penalty": "Firth's"}
         notes = ["Estimates, tests and limits are penalised: they use the penalised likelihood."]

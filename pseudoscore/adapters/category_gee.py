@@ -1,0 +1,122 @@
+"""OrdinalGEE and NominalGEE, whose models hold a row of indicators for each cut of a response."""
+
+from dataclasses import replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.frames import by_category
+from ..data.subjects import Source
+from ..engine.capabilities import HasMeans
+from ..inference.covariates import CovariateRows
+from ..inference.predictions import (
+    Predictions,
+    Request,
+    baseline_logits,
+    between,
+    category_probabilities,
+)
+from ..likelihoods.curves import IDENTITY, Logistic
+from ..likelihoods.gee import NominalEquations
+from ..numerics.linalg import Array, dot
+from .covariates import covariate_rows
+from .gee import GEEAdapter
+from .new_rows import NewRows, design_for
+
+
+class CategoryGEEAdapter(GEEAdapter):
+    takes = ()
+
+    @cached_property
+    def _original(self) -> pd.DataFrame:
+        """The design as the user gave it."""
+        exog = self.fitted.model.exog_orig
+        if isinstance(exog, pd.DataFrame):
+            return exog.rename(columns=str)
+        exog = np.reshape(exog, (len(exog), -1))
+        return pd.DataFrame(exog, columns=[f"x{i + 1}" for i in range(exog.shape[1])])
+
+    @property
+    def _levels(self) -> list[str]:
+        return [f"{value:g}" for value in self.fitted.model.endog_values]
+
+    def _new_rows(self, request: Request) -> NewRows:
+        model, exog, index = self.fitted.model, self._original.to_numpy(float), self._original.index
+        if np.any(model.offset):
+            raise ValueError(
+                f"{type(model).__name__} has no predictions with an offset. Use conf_int with "
+                f"contrasts=."
+            )
+        if request.newdata is not None:
+            exog, index = design_for(model, request.newdata, list(self._original))
+        return NewRows(exog, np.zeros(len(exog)), index)
+
+    def covariate_rows(self, data: Any) -> CovariateRows:
+        model, labels, cuts = self.fitted.model, self._original.index, len(self._levels) - 1
+        source, frame = (
+            Source(len(labels), np.arange(len(labels)), labels),
+            getattr(model.data, "frame", None),
+        )
+        if isinstance(frame, pd.DataFrame):
+            used = (
+                source.used if frame.index.equals(labels) else frame.index.get_indexer_for(labels)
+            )
+            source = Source(len(frame), used, frame.index, frame)
+        subjects = self.subjects()
+        subjects = replace(subjects, owner=np.arange(0, subjects.observations, cuts))
+        own, ones = self._new_rows(Request(data)), np.ones(len(labels))
+        rows = covariate_rows(model, source, list(self._original), own, data, ones, subjects)
+        if data is None and (
+            len(rows.frame) != len(ones) or not np.allclose(rows.design(rows.frame), own.exog)
+        ):
+            raise ValueError(
+                "The frame has changed since the fit, or its labels repeat. Reset its index, and "
+                "fit again."
+            )
+        return rows
+
+
+class OrdinalGEEAdapter(CategoryGEEAdapter):
+    """Its means are P(y > cut), which are F(alpha_cut + x'beta)."""
+
+    kinds = "mean", "linear", "prob", "cumprob"
+
+    def _predict(self, rows: NewRows, kind: str) -> Predictions:
+        cuts, curve = len(self._levels) - 1, self.data.family.curve
+        matrix = np.c_[np.tile(np.eye(cuts), (len(rows.exog), 1)), rows.exog.repeat(cuts, 0)]
+        index, shift = (
+            by_category(rows.index, self.fitted.names[:cuts], "cut"),
+            np.zeros(len(matrix)),
+        )
+        if kind in ("mean", "linear"):
+            return Predictions(index, matrix, shift, curve if kind == "mean" else IDENTITY)
+        matrix = -matrix.reshape(len(rows.exog), cuts, -1)
+        standard = matrix @ self.parameters.basis
+
+        def cumulative(row: Array, cut: Array, params: Array) -> tuple[Array, Array, Array, Array]:
+            above, below, rise, _, _ = curve.hazards(-dot(standard[row, cut], params))
+            return below, above, above + np.log(rise), standard[row, cut]
+
+        if kind == "prob":
+            return category_probabilities(cumulative, matrix, rows.index, self._levels)
+        row, cut = np.divmod(np.arange(len(index)), cuts)
+        index = by_category(rows.index, ["/".join(x) for x in pairwise(self._levels)], "cut")
+        functions = between(cumulative, row, 0 * cut - 1, cut, cuts)
+        return Predictions(index, matrix.reshape(len(index), -1), shift, Logistic(), functions)
+
+
+class NominalGEEAdapter(CategoryGEEAdapter):
+    _kind, kinds = NominalEquations, ("prob", "mean", "linear")
+
+    def refusal(self, need: type) -> str | None:
+        if need is HasMeans:
+            return "NominalGEE's means are not those of one predictor."
+        return super().refusal(need)
+
+    def _predict(self, rows: NewRows, kind: str) -> Predictions:
+        return baseline_logits(
+            rows.exog, rows.index, self._levels, -1, self.parameters.basis, kind == "linear"
+        )

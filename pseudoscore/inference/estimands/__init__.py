@@ -1,0 +1,1 @@
+"""Smooth functions of a regression's parameters, as what a verb estimates."""
