@@ -11,17 +11,12 @@ import pandas as pd
 from ..data.frames import by_category
 from ..data.subjects import Source
 from ..engine.capabilities import HasMeans
+from ..inference.categories import CumulativeRows, baseline_logits, tails_of
 from ..inference.covariates import CovariateRows
-from ..inference.predictions import (
-    Predictions,
-    Request,
-    baseline_logits,
-    between,
-    category_probabilities,
-)
-from ..likelihoods.curves import IDENTITY, Logistic
+from ..inference.predictions import Predictions, Request
+from ..likelihoods.curves import IDENTITY
 from ..likelihoods.gee import NominalEquations
-from ..numerics.linalg import Array, dot
+from ..numerics.linalg import Array
 from .covariates import covariate_rows
 from .gee import GEEAdapter
 from .new_rows import NewRows, design_for
@@ -93,19 +88,15 @@ class OrdinalGEEAdapter(CategoryGEEAdapter):
         )
         if kind in ("mean", "linear"):
             return Predictions(index, matrix, shift, curve if kind == "mean" else IDENTITY)
-        matrix = -matrix.reshape(len(rows.exog), cuts, -1)
-        standard = matrix @ self.parameters.basis
+        matrix, tails = -matrix.reshape(len(rows.exog), cuts, -1), tails_of(curve)
 
-        def cumulative(row: Array, cut: Array, params: Array) -> tuple[Array, Array, Array, Array]:
-            above, below, rise, _, _ = curve.hazards(-dot(standard[row, cut], params))
-            return below, above, above + np.log(rise), standard[row, cut]
+        def mirrored(linear: Array, further: Array) -> tuple[Array, Array, Array, Array]:
+            above, below, density, _ = tails(-linear, further)
+            return below, above, density, further
 
-        if kind == "prob":
-            return category_probabilities(cumulative, matrix, rows.index, self._levels)
-        row, cut = np.divmod(np.arange(len(index)), cuts)
-        index = by_category(rows.index, ["/".join(x) for x in pairwise(self._levels)], "cut")
-        functions = between(cumulative, row, 0 * cut - 1, cut, cuts)
-        return Predictions(index, matrix.reshape(len(index), -1), shift, Logistic(), functions)
+        model = CumulativeRows(matrix, rows.index, self._levels, self.parameters.basis, mirrored)
+        names = ["/".join(pair) for pair in pairwise(self._levels)]
+        return model.probabilities() if kind == "prob" else model.cumulative(names)
 
 
 class NominalGEEAdapter(CategoryGEEAdapter):

@@ -3,9 +3,10 @@
 import numpy as np
 
 from ..engine.solvers.explicit import ExplicitProblem
+from ..inference.categories import baseline_logits
 from ..inference.fitted import Structure
 from ..inference.parameters import Parameters
-from ..inference.predictions import Predictions, baseline_logits
+from ..inference.predictions import Predictions
 from ..likelihoods.multinomial import MultinomialLikelihood
 from ..likelihoods.rows import Rows
 from ..likelihoods.scaling import find_scaling

@@ -8,15 +8,15 @@ from scipy.linalg import block_diag
 from ..data.design import centred
 from ..data.doubts import doubt_categories
 from ..data.frames import by_category
-from ..engine.functions import Closed
+from ..engine.functions import Indexed, only_predictor
 from ..engine.solvers.explicit import ExplicitProblem
 from ..exceptions import listing
+from ..inference.categories import CumulativeRows, tails_of
 from ..inference.fitted import Structure
-from ..inference.predictions import Predictions, category_probabilities
+from ..inference.predictions import Predictions
 from ..likelihoods.ordered import OrderedLikelihood
 from ..likelihoods.rows import Rows
 from ..likelihoods.scaling import ALIAS_NOISE, find_scaling
-from ..numerics.linalg import Array, dot
 from .base import RowAdapter
 from .covariates import Standardises
 from .fitted import Fitted, vector
@@ -71,25 +71,15 @@ class OrderedAdapter(RowAdapter, Standardises):
     def _predict(self, rows: NewRows, kind: str) -> Predictions:
         if kind.startswith("lin"):
             return super()._predict(rows, kind)
-        likelihood = self.problem.likelihood
-        cuts, gaps = likelihood.cuts, slice(likelihood.width + 1, None)
+        likelihood, basis = self.problem.likelihood, self.parameters.basis
+        cuts, gaps = likelihood.cuts, np.arange(likelihood.size) > likelihood.width
         row, cut = np.divmod(np.arange(len(rows.exog) * cuts), cuts)
         matrix = np.c_[-rows.exog[row], np.tri(cuts)[cut]]
-        natural = matrix @ self.parameters.basis
-
-        def distances(which: Array, params: Array) -> tuple[Array, Array]:
-            gradient = natural[which]
-            value = dot(gradient, likelihood.natural(params))
-            gradient[:, gaps] *= np.exp(params[:, gaps])
-            return value, gradient
-
-        def cumulative(at: Array, cut: Array, params: Array) -> tuple[Array, Array, Array, Array]:
-            value, gradient = distances(at * cuts + cut, params)
-            below, above, density, _ = likelihood.curve.logs(value - rows.offset[at])
-            return below, above, density, gradient
-
         if kind == "prob":
-            stacked = matrix.reshape(len(rows.exog), cuts, -1)
-            return category_probabilities(cumulative, stacked, rows.index, self.levels, rows.offset)
+            stacked, tails = matrix.reshape(len(rows.exog), cuts, -1), tails_of(likelihood.curve)
+            return CumulativeRows(
+                stacked, rows.index, self.levels, basis, tails, -rows.offset, gaps
+            ).probabilities()
         index = by_category(rows.index, ["/".join(pair) for pair in pairwise(self.levels)], "cut")
-        return Predictions(index, matrix, -rows.offset[row], likelihood.curve, Closed(distances))
+        functions = Indexed((matrix @ basis)[None], only_predictor, logs=gaps)
+        return Predictions(index, matrix, -rows.offset[row], likelihood.curve, functions)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.frames import as_floats, as_frame, design_of, matched
-from ..engine.functions import Closed
+from ..engine.functions import Indexed
 from ..engine.solvers.explicit import ExplicitProblem
 from ..inference.analysis import Analysis
 from ..inference.covariates import CovariateRows, mentions
@@ -19,7 +19,7 @@ from ..inference.variances import HasScoreVariance
 from ..likelihoods.curves import IDENTITY, Distribution, Exponential, Logistic, Normal
 from ..likelihoods.negative_binomial import Poisson
 from ..likelihoods.zero_inflated import ZeroInflatedLikelihood
-from ..numerics.linalg import Array, dot, norm
+from ..numerics.linalg import Array, norm
 from .covariates import Standardises
 from .fitted import Fitted
 from .generic import GenericAdapter
@@ -93,14 +93,13 @@ class Inflated(Standardises):
             return Predictions(rows.index, both - inflation, rows.offset, mean)
         if kind == "prob-main":
             return Predictions(rows.index, -inflation, 0 * rows.offset, curve)
-        standard, zero = (both - inflation) @ basis, inflation @ basis
 
-        def log_means(which: Array, params: Array) -> tuple[Array, Array]:
-            _, spared, _, hazard, _ = curve.hazards(dot(zero[which], params))
-            slopes = standard[which] - hazard[:, None] * zero[which]
-            return dot(standard[which], params) + spared, slopes
+        def log_means(which: Array, predictors: Array) -> tuple[Array, Array]:
+            _, spared, _, hazard, _ = curve.hazards(predictors[1])
+            return predictors[0] + spared, np.array([np.ones_like(hazard), -hazard])
 
-        return Predictions(rows.index, both, rows.offset, Exponential(), Closed(log_means))
+        functions = Indexed(np.array([both - inflation, inflation]) @ basis, log_means)
+        return Predictions(rows.index, both, rows.offset, Exponential(), functions)
 
     def covariate_rows(self, data: Any) -> CovariateRows:
         """An inflation column follows the count's column or the variable that it equals."""

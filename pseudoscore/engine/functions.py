@@ -3,11 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..numerics.differences import jacobian
-from ..numerics.linalg import TINY, Array, norm, transpose, vecmat
+from ..numerics.linalg import TINY, Array, dot, norm, transpose, vecmat
 from .problem import Problem
 
 
@@ -28,13 +29,30 @@ class Functions(ABC):
 
 
 @dataclass(frozen=True)
-class Closed(Functions):
-    """From a closed form for the values and the gradients."""
+class Indexed(Functions):
+    """Each is a `link` of a few predictors, which are linear in the parameters.
 
-    function: Callable[[Array, Array], tuple[Array, Array]]
+    The link takes the functions' numbers and the predictors (predictors, ...), and gives the values
+    and their slopes in the predictors. Parameters that are `logs` are exponentiated first.
+    """
+
+    exog: Array  # (predictors, functions, size)
+    link: Callable[[Array, Array], tuple[Array, Array]]
+    offset: Any = 0.0  # which broadcasts to (predictors, functions)
+    logs: Any = False
+
+    def natural(self, params: Array) -> tuple[Array, Array]:
+        """The parameters as they enter the predictors, and the derivatives of those."""
+        natural = np.where(self.logs, np.exp(params * self.logs), params)
+        return natural, np.where(self.logs, natural, 1.0)
+
+    def offsets(self, which: Array) -> Array:
+        return np.broadcast_to(self.offset, self.exog.shape[:2])[:, which]
 
     def linearise(self, which: Array, params: Array) -> tuple[Array, Array]:
-        return self.function(which, params)
+        exog, (natural, scale) = self.exog[:, which], self.natural(params)
+        values, slopes = self.link(which, dot(exog, natural) + self.offsets(which))
+        return values, (slopes[..., None] * exog).sum(0) * scale
 
 
 class Coordinates:
@@ -74,3 +92,8 @@ class Coordinates:
         """A covariance factor of the base's parameters, extended by the delta method."""
         factor = factor[self.source]
         return np.concatenate([factor, self.jacobian @ factor], axis=1)
+
+
+def only_predictor(which: Array, predictors: Array) -> tuple[Array, Array]:
+    """The link of a function that is its one predictor."""
+    return predictors[0], np.ones((1,) * predictors.ndim)

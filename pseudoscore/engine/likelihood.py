@@ -76,6 +76,10 @@ class Likelihood(ABC):
             params[:, self.nonnegative] = np.maximum(params[:, self.nonnegative], 0.0)
         return params
 
+    def straight_information(self, fit: Any, information: Array) -> Array:
+        """Minus the Hessian itself, where `derivatives` gives the curvature along those curves."""
+        return information
+
     def at(self, dataset: Array, params: Array) -> ExplicitFit:
         loglike, gradient, information = self.derivatives(dataset, params)
         unfitted, error = np.zeros(len(dataset), bool), np.full(len(dataset), np.inf)

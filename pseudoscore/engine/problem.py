@@ -191,6 +191,11 @@ class Problem(ABC, Generic[F]):
         return self.likelihood.fitted_values(self.full)
 
     @cached_property
+    def open(self) -> dict[tuple[int, bytes], bool]:
+        """For each data set and contrast asked about so far, whether it is unbounded above."""
+        return {}
+
+    @cached_property
     @quiet
     def moderate(self) -> Array:
         """The estimates, drawn in along any directions in which they have run off."""

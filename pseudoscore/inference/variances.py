@@ -75,7 +75,6 @@ class Variance:
 
     def __init__(self, problem: Problem, df: float | None = None) -> None:
         self.problem, self.df = problem, df
-        self._infinite: dict[tuple[int, bytes], bool] = {}
 
     def with_reference(self, df: float | None, design_effect: float) -> Self:
         other = copy.copy(self)
@@ -95,16 +94,8 @@ class Variance:
         return norm(vecmat(contrast, self.factor[dataset])) * self.divisor(dataset) ** 0.5
 
     def infinite(self, dataset: Array, contrast: Array) -> Array:
-        """Whether each estimate is infinite or not identified. The answers are kept."""
-        result = ~self.problem.regular(dataset, contrast)
-        index = np.flatnonzero(result)
-        keys = [(int(dataset[i]), contrast[i].tobytes()) for i in index]
-        if new := {key: i for key, i in zip(keys, index, strict=True) if key not in self._infinite}:
-            which = list(new.values())
-            values = inversion.estimates(self.problem, dataset[which], contrast[which])
-            self._infinite.update(zip(new, ~np.isfinite(values), strict=True))
-        result[index] = [self._infinite[key] for key in keys]
-        return result
+        """Whether each estimate is infinite or not identified."""
+        return ~np.isfinite(inversion.estimates(self.problem, dataset, contrast))
 
     def null(self, restriction: Restriction, fit: Fit) -> Null:
         matrix, estimates = restriction.matrix, self.problem.full.params[fit.dataset]

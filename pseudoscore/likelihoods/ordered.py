@@ -5,6 +5,8 @@ The likelihood is concave in the cut points themselves, so derivatives are worke
 and steps follow straight lines in them.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy.special import logit
 
@@ -56,6 +58,10 @@ class OrderedLikelihood(CategoryRows, ListedCells):
     def displaced(self, fit: Fit, step: Array, restriction: Restriction) -> Array:
         free = ~restriction.matrix.any(1) & (np.arange(self.size) > self.width)
         return fit.params + np.where(free, np.log1p(np.maximum(step, _NARROWING - 1)), step)
+
+    def straight_information(self, fit: Any, information: Array) -> Array:
+        gaps = np.diag(np.arange(self.size) > self.width)
+        return information - gaps * fit.gradient[:, None]
 
     def _terms(self, rows: Rows, params: Array) -> tuple[Array, ...]:
         """Each row's log-likelihood; and at its two cuts, density / probability and the bend."""

@@ -11,9 +11,10 @@ from ..data.frames import by_category
 from ..data.levels import show
 from ..data.sample import occasion_effects
 from ..data.table import read_table, table_sample
-from ..inference.predictions import Predictions, between, category_probabilities
+from ..inference.categories import CumulativeRows, tails_of
+from ..inference.predictions import Predictions
 from ..likelihoods.curves import IDENTITY, Logistic
-from ..numerics.linalg import Array, dot
+from ..numerics.linalg import Array
 from .base import OrdinalModel
 
 
@@ -23,7 +24,9 @@ def order_note(levels: list[Any], name: str = "") -> str:
 
 class CumulativeLogitModel(OrdinalModel):
     _equation: str
-    _averaged = False  # whether its probabilities are averages over a random intercept
+    _averaged_tails: Any = (
+        None  # `Tails`, if its probabilities are averages over a random intercept
+    )
 
     @classmethod
     def from_table(cls, table: Any, *, levels: Any = None) -> Self:
@@ -55,30 +58,19 @@ class CumulativeLogitModel(OrdinalModel):
         cuts = len(self._cuts)
         matrix: Array = np.zeros((len(exog), cuts, len(self._basis)))
         matrix[..., :cuts], matrix[..., cuts : cuts + exog.shape[1]] = np.eye(cuts), exog[:, None]
-        standard = matrix @ self._basis
-
-        def cumulative(row: Array, cut: Array, params: Array) -> tuple[Array, Array, Array, Array]:
-            return self._tails(standard[row, cut], params, which != "conditional")
-
+        averaged = self._averaged_tails is not None and which in ("prob", "cumprob")
+        tails = self._averaged_tails if averaged else tails_of(Logistic())
+        rows = CumulativeRows(matrix, index, self.levels, self._basis, tails, further=int(averaged))
         if which in ("prob", "conditional"):
-            return category_probabilities(cumulative, matrix, index, self.levels)
+            return rows.probabilities()
+        if averaged:
+            return rows.cumulative(self._cuts)
         index = by_category(index, self._cuts, "cut")
         matrix, shift = matrix.reshape(len(index), -1), np.zeros(len(index))
-        if which == "cumprob" and self._averaged:
-            row, cut = np.divmod(np.arange(len(index)), cuts)
-            return Predictions(
-                index, matrix, shift, Logistic(), between(cumulative, row, 0 * cut - 1, cut, cuts)
-            )
-        note = "at u = 0" if self._averaged else None
+        note = "at u = 0" if self._averaged_tails else None
         return Predictions(
             index, matrix, shift, IDENTITY if which == "linear" else Logistic(), note=note
         )
-
-    def _tails(
-        self, rows: Array, params: Array, averaged: bool
-    ) -> tuple[Array, Array, Array, Array]:
-        """As `Cumulative`, for the predictors rows @ params."""
-        return *Logistic().logs(dot(rows, params))[:3], rows
 
     def _cumulative(self, linear: Array, params: Array) -> Array:
         return expit(linear)

@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from math import prod
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
-from scipy.special import expit
 
 from ..data.design import cumulative_basis, standardise
 from ..data.sample import Layout, Sample
@@ -22,18 +21,17 @@ from ..inference.simulation.replicates import Replicates
 from ..inference.variances import HasScoreVariance
 from ..likelihoods.curves import Logistic
 from ..likelihoods.mixed import patterns
+from ..likelihoods.mixed.averages import averaged_tails
 from ..likelihoods.mixed.clusters import merge_clusters
 from ..likelihoods.mixed.integrals import cluster_terms
 from ..likelihoods.mixed.ordinal import RandomInterceptLikelihood
-from ..numerics.linalg import Array, dot, norm, quiet, row_codes
-from ..numerics.quadrature import REACH, rule
+from ..numerics.linalg import Array, norm, quiet, row_codes
 from .categorical_results import CategoricalResults, Cells
 from .cumulative import CumulativeLogitModel
 from .fitted import OrdinalFit
 from .tabulated import tabulate
 
 _WELL_KNOWN = 6  # standard errors from 0, beyond which sigma's observed information is steady
-_PREDICTED = 2000  # distinct predictors to average over the intercept at once
 
 
 class RandomInterceptFit(OrdinalFit):
@@ -126,7 +124,7 @@ class RandomInterceptCumulativeLogit(CumulativeLogitModel):
     """
 
     _problem: MixedProblem
-    _fitted, _averaged = RandomInterceptFit, True
+    _fitted, _averaged_tails = RandomInterceptFit, staticmethod(partial(averaged_tails, Logistic()))
     _title = "Random-intercept cumulative logit model"
     _equation = "logit P(y_ts <= j | u_s) = u_s + alpha_j + x_ts'beta, u_s ~ N(0, sigma^2)"
     _layout = Layout(cut_points=True, complete=False)
@@ -162,29 +160,12 @@ class RandomInterceptCumulativeLogit(CumulativeLogitModel):
             -information[0],
         )
 
+    @quiet
     def _cumulative(self, linear: Array, params: Array) -> Array:
-        sigma, reach = np.abs(params[-1]), np.full((), REACH)
         distinct, which = np.unique(linear, return_inverse=True)
-        averages = []
-        for part in np.array_split(distinct, len(distinct) // _PREDICTED + 1):
-            ends = np.broadcast_to(reach, part.shape)
-            nodes, log_weights = rule(-ends, ends, np.ones(1), sigma, -part[:, None], 1)
-            averages.append((expit(part[:, None] + sigma * nodes) * np.exp(log_weights)).sum(1))
-        return np.concatenate(averages)[which].reshape(linear.shape)
-
-    def _tails(
-        self, rows: Array, params: Array, averaged: bool
-    ) -> tuple[Array, Array, Array, Array]:
-        if not averaged:
-            return super()._tails(rows, params, averaged)
-        linear, sigma = dot(rows, params)[:, None], params[:, -1]
-        # A far tail's mass lies up to sigma standard deviations out.
-        reach = REACH + np.minimum(np.abs(sigma), np.abs(linear[:, 0] / sigma))
-        nodes, log_weights = rule(-reach, reach, np.ones(1), sigma, -linear, 1)
-        parts = np.array(Logistic().logs(linear + sigma[:, None] * nodes)[:3]) + log_weights
-        below, above, density = special.logsumexp(parts, axis=-1)
-        by_sigma = dot(np.exp(parts[2] - density[:, None]), nodes)
-        return below, above, density, np.c_[rows[:, :-1], by_sigma]
+        return np.exp(self._averaged_tails(distinct, np.abs(params[-1:]))[0])[which].reshape(
+            linear.shape
+        )
 
     @quiet
     def _cells(self) -> Cells:

@@ -135,6 +135,14 @@ def test_each_cell_agrees_with_its_test_or_names_a_remedy(name, variance):
         results, options = fitted(name, variance), OPTIONS.get(variance, {})
     warnings.filterwarnings("error", category=RuntimeWarning, module="pseudoscore")
     working = [method for method in METHODS if check(results, method, options)]
+    for estimand in (ps.Effect("g"), lambda b: np.exp(np.ravel(b)[1])):
+        method = (
+            "modified_score" if variance == "cluster" else working[:3][-1] if working else "wald"
+        )
+        chosen = {"estimand": estimand, "method": method, **options}
+        if (frame := attempt(ps.summary_frame, results, 0.2, cols=0, **chosen)) is not None:
+            test = ps.hypothesis_test(results, f"{frame.index[0]} = {frame.upper.item()}", **chosen)
+            assert test.pvalue == pytest.approx(0.2, abs=1e-5)
     indices = attempt(ps.fit_indices, results, **options)
     assert indices is None or indices.lr_chi2 >= 0
     if variance != "survey" or name in MODELS and name != "GLS":

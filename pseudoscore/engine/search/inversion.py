@@ -28,8 +28,10 @@ def unbounded(problem: Problem, dataset: Array, contrast: Array) -> Array:
     """Whether the likelihood keeps its maximum as each contrast goes to +inf."""
     result = np.zeros(len(dataset), bool)
     suspects = np.flatnonzero(~problem.regular(dataset, contrast) & problem.full.converged[dataset])
-    for chunk in problem.chunks(len(suspects)):
-        index = suspects[chunk]
+    keys, known = [(int(dataset[i]), (contrast[i] + 0.0).tobytes()) for i in suspects], problem.open
+    new = {key: i for key, i in zip(keys, suspects, strict=True) if key not in known}
+    for chunk in problem.chunks(len(new)):
+        index = np.array(list(new.values())[chunk])
         exact = problem.recedes(dataset[index], contrast[index])
         if exact is None:
             zero = np.zeros(len(index))
@@ -39,7 +41,8 @@ def unbounded(problem: Problem, dataset: Array, contrast: Array) -> Array:
                 problem, lambda _, fit: -np.sqrt(likelihood_ratio(problem, fit)), searches, 0.5
             )
             exact = ends.status == Status.INFINITE
-        result[index] = exact
+        known.update(zip(list(new)[chunk], exact, strict=True))
+    result[suspects] = [known[key] for key in keys]
     return result
 
 

@@ -4,11 +4,15 @@ With mu = h(eta), the average M = sum w h has the gradient sum w h' d(eta). Its 
 1 - M, are summed on the log scale, so that they keep their digits under separation.
 """
 
+import operator
+from functools import partial, reduce
+
 import numpy as np
 
-from ...numerics.differences import jacobian
+from ...engine.functions import Indexed, only_predictor
+from ...numerics.differences import STEP
 from ...numerics.jets import Jet
-from ...numerics.linalg import Array, matvec, transpose
+from ...numerics.linalg import Array, identity, transpose
 from ..predictions import Predictions
 
 _NUMBERS = 2_000_000  # to hold at once, over the points of a batch
@@ -19,22 +23,23 @@ class Average:
         self, means: Predictions, basis: Array, rows: Array, weights: Array, scale: str
     ) -> None:
         """Of these rows of the means. `scale` is "mean", "log" or "log complement"."""
-        self.curve, self.functions, self.scale = means.curve, means.functions, scale
-        self.rows, self.weights, self.shift = rows, weights, means.shift[rows]
-        if self.functions is None:
-            self.exog = (
-                basis.T @ (means.matrix if len(rows) == len(means.shift) else means.matrix[rows]).T
-            )
-
-    def _predictors(self, params: Array) -> tuple[Array, Array]:
-        """Their values (batch, rows) and gradients (batch or 1, size, rows)."""
-        if self.functions is None:
-            return params @ self.exog + self.shift, self.exog[None]
-        values, gradients = self.functions.linearise(
-            np.tile(self.rows, len(params)), params.repeat(len(self.rows), 0)
+        self.curve, self.scale, self.weights, self.shift = (
+            means.curve,
+            scale,
+            weights,
+            means.shift[rows],
         )
-        shape = len(params), len(self.rows), -1
-        return values.reshape(shape[:2]) + self.shift, transpose(gradients.reshape(shape))
+        self.functions = means.functions or Indexed(means.matrix[None], only_predictor)
+        whole = len(rows) == len(means.shift)
+        exog = transpose(self.functions.exog if whole else self.functions.exog[:, rows])
+        self.exog = basis.T @ exog if means.functions is None else np.ascontiguousarray(exog)
+        self.offset, self.link = (
+            self.functions.offsets(rows)[:, None],
+            partial(self.functions.link, rows),
+        )
+
+    def _predictors(self, params: Array) -> Array:
+        return self.functions.natural(params)[0] @ self.exog + self.offset
 
     def _terms(self, linear: Array) -> tuple[Array, Array, Array, Array]:
         """The value; each row's part in it and its derivative in the predictor; and h'' / h'."""
@@ -50,25 +55,35 @@ class Average:
 
     def parts(self, params: Array) -> Array:
         """At one point, the derivatives of the value in the logs of the weights."""
-        return self._terms(self._predictors(params[None])[0])[1][0]
+        return self._terms(self.link(self._predictors(params[None]))[0] + self.shift)[1][0]
 
     def __call__(self, params: Array, curved: bool) -> Jet:
-        count = -(-params.size * len(self.rows) // _NUMBERS)
+        count = -(-params.size * len(self.weights) // _NUMBERS)
         blocks = np.array_split(params, min(count, len(params)))
         values, gradients, hessians = zip(*(self._block(x, curved) for x in blocks), strict=True)
         bent = np.concatenate(hessians) if curved else None
         return Jet(np.concatenate(values), np.concatenate(gradients), bent)
 
     def _block(self, params: Array, curved: bool) -> tuple[Array, Array, Array | None]:
-        linear, exog = self._predictors(params)
-        value, _, slope, bend = self._terms(linear)
-        gradient = matvec(exog, slope)
+        predictors, scale = self._predictors(params), self.functions.natural(params)[1]
+        linear, slopes = self.link(predictors)
+        value, _, rise, bend = self._terms(linear + self.shift)
+        gradient = ((slopes * rise) @ transpose(self.exog)).sum(0) * scale
         if not curved:
             return value, gradient, None
-        if self.functions is not None:
-            hessian = jacobian(lambda point: self._block(point, False)[1], params)
-            return value, gradient, (hessian + transpose(hessian)) / 2
-        hessian = (exog * (slope * bend)[:, None]) @ exog[0].T
+        hessian = np.zeros((*params.shape, params.shape[1]))
+        for axis, slope, exog in zip(identity(len(self.exog)), slopes, self.exog, strict=True):
+            weights = slopes * slope * bend
+            if self.functions.link is not only_predictor:
+                moved = (
+                    self.link(predictors + side * STEP * axis[:, None, None])[1] for side in (1, -1)
+                )
+                weights = weights + operator.sub(*moved) / (2 * STEP)
+            hessian += (
+                reduce(np.add, map(np.multiply, (weights * rise)[:, :, None], self.exog)) @ exog.T
+            )
+        hessian *= scale[..., None] * scale[:, None]
+        hessian += (gradient * self.functions.logs)[..., None] * identity(params.shape[1])
         return (
             value,
             gradient,

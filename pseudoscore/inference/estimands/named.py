@@ -69,11 +69,7 @@ class Estimands:
                 )
         if isinstance(hypothesis, str) and len(names) == 1 and names[0] not in hypothesis:
             hypothesis = re.sub(r"\bestimand\b", lambda _: names[0], hypothesis)
-        elif (
-            isinstance(hypothesis, Real | list | np.ndarray)
-            and np.ndim(hypothesis) < 2
-            and np.asarray(hypothesis).dtype.kind in "iuf"
-        ):
+        elif _are_numbers(hypothesis):
             hypothesis = np.eye(len(names)), hypothesis
         linear, members, shift = restrictions(self.parameters, hypothesis), [], []
         for row, value, label in zip(linear.matrix, -linear.shift, linear.labels, strict=True):

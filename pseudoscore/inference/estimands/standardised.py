@@ -142,7 +142,12 @@ def _check_size(count: int) -> None:
 def _cells(effect: Effect, rows: CovariateRows, means: Predictions, values: int) -> list[_Cell]:
     used, count = np.flatnonzero(rows.weights > 0), len(means.shift) // len(rows.weights)
     categories = (
-        [f", category {x}" for x in means.index.get_level_values(-1)[:count]] if count > 1 else [""]
+        [
+            f", category {str(x).removesuffix('.0')}"
+            for x in means.index.get_level_values(-1)[:count]
+        ]
+        if count > 1
+        else [""]
     )
     groups = {"": used}
     if effect.by is not None:

@@ -80,7 +80,7 @@ def _correction(null: Null) -> Array:
     fit, likelihood, full = null.fit, problem.likelihood, problem.full.take(null.fit.dataset)
     restriction = Restriction.of(null.matrix, null.distance)
     free, normal = restriction.free, restriction.right_inverse
-    observed = problem.observed_information(fit)
+    observed = likelihood.straight_information(fit, problem.observed_information(fit))
     if (curvature := null.curvature) is not None:
         observed = observed + vecmat(fit.gradient, normal)[..., None] * curvature[:, 0]
     products, ratios = likelihood.score_covariances(fit.dataset, full.params, fit.params)

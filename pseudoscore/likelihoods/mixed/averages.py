@@ -1,0 +1,38 @@
+"""Probabilities averaged over a normal intercept."""
+
+import numpy as np
+
+from ...numerics.linalg import Array, dot, quiet
+from ...numerics.quadrature import REACH, rule
+from ..curves import Distribution, Logistic
+
+_AT_ONCE = 2000  # predictors to integrate together, each with all its nodes
+
+
+@quiet
+def averaged_tails(
+    curve: Distribution, linear: Array, sigma: Array
+) -> tuple[Array, Array, Array, Array]:
+    """Of F(linear + sigma z): the logs of its average, of 1 less that, and of its slope.
+
+    Then its slope in sigma over that slope. `sigma` has a leading axis of length 1, and so has
+    this.
+    """
+    flat = np.array(np.broadcast_arrays(linear, sigma[0])).reshape(2, -1)
+    blocks = np.array_split(flat, flat.shape[1] // _AT_ONCE + 1, axis=1)
+    parts = np.hstack([_block(curve, *block) for block in blocks]).reshape(4, *linear.shape)
+    return parts[0], parts[1], parts[2], parts[3:]
+
+
+def _block(curve: Distribution, linear: Array, sigma: Array) -> Array:
+    # A far tail's mass lies up to sigma standard deviations out; a normal tail's, further.
+    steep = np.abs(sigma) * (1 + np.abs(linear) * (not isinstance(curve, Logistic)))
+    reach = REACH + np.fmin(steep, np.abs(linear / sigma))
+    nodes, log_weights = rule(
+        -reach, reach, 1 + sigma**2 * (not isinstance(curve, Logistic)), sigma, -linear[:, None], 1
+    )
+    parts = np.array(curve.logs(linear[:, None] + sigma[:, None] * nodes)[:3]) + log_weights
+    peaks = parts.max(-1)
+    masses = np.exp(parts - peaks[..., None])
+    totals = masses.sum(-1)
+    return np.r_[peaks + np.log(totals), [dot(masses[2], nodes) / totals[2]]]
