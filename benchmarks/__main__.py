@@ -6,7 +6,7 @@ import sys
 
 from .measure import HEADER
 
-GROUPS = ["regression", "tables", "ordinal", "proportions", "toolkit", "growth"]
+GROUPS = ["regression", "effects", "tables", "ordinal", "proportions", "toolkit", "growth"]
 
 
 def main() -> int:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import patsy
 
 from ..data.frames import by_category
 from ..data.subjects import Source
@@ -34,6 +35,26 @@ class CategoryGEEAdapter(GEEAdapter):
         exog = np.reshape(exog, (len(exog), -1))
         return pd.DataFrame(exog, columns=[f"x{i + 1}" for i in range(exog.shape[1])])
 
+    @cached_property
+    def _spec(self) -> Any:
+        """These models keep their formula, but not its coding."""
+        model = self.fitted.model
+        if getattr(model, "formula", None) is None:
+            return None
+        names = patsy.EvalEnvironment([{"np": np, "pd": pd}])
+        try:
+            spec = patsy.dmatrix(
+                str(model.formula).partition("~")[2], model.data.frame, names
+            ).design_info
+        except patsy.PatsyError:
+            spec = None
+        if spec is None or sorted(spec.column_names) != sorted(self._original):
+            raise ValueError(
+                "This model's formula cannot be evaluated again. Fit it to columns that need no "
+                "function of your own."
+            )
+        return spec
+
     @property
     def _levels(self) -> list[str]:
         return [f"{value:g}" for value in self.fitted.model.endog_values]
@@ -45,8 +66,12 @@ class CategoryGEEAdapter(GEEAdapter):
                 f"{type(model).__name__} has no predictions with an offset. Use conf_int with "
                 f"contrasts=."
             )
-        if request.newdata is not None:
-            exog, index = design_for(model, request.newdata, list(self._original))
+        if (data := request.newdata) is not None:
+            names = list(self._original)
+            built = isinstance(data, np.ndarray | list) or set(names) <= set(
+                getattr(data, "columns", data)
+            )
+            exog, index = design_for(None if built else self._spec, data, names)
         return NewRows(exog, np.zeros(len(exog)), index)
 
     def covariate_rows(self, data: Any) -> CovariateRows:
@@ -63,15 +88,9 @@ class CategoryGEEAdapter(GEEAdapter):
         subjects = self.subjects()
         subjects = replace(subjects, owner=np.arange(0, subjects.observations, cuts))
         own, ones = self._new_rows(Request(data)), np.ones(len(labels))
-        rows = covariate_rows(model, source, list(self._original), own, data, ones, subjects)
-        if data is None and (
-            len(rows.frame) != len(ones) or not np.allclose(rows.design(rows.frame), own.exog)
-        ):
-            raise ValueError(
-                "The frame has changed since the fit, or its labels repeat. Reset its index, and "
-                "fit again."
-            )
-        return rows
+        return covariate_rows(
+            model, self._spec, source, list(self._original), own, data, ones, subjects
+        )
 
 
 class OrdinalGEEAdapter(CategoryGEEAdapter):

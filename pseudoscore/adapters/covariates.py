@@ -1,5 +1,8 @@
 """The rows of a statsmodels fit, with the variables that an `Effect` can set in them."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +16,7 @@ from ..likelihoods.curves import IDENTITY, Curve, Exponential
 from ..numerics.linalg import Array
 from .base import Adapter
 from .new_rows import NewRows, column_names, design_for, new_rows
-from .specification import factor_levels, specification
+from .specification import factor_levels, specification, terms_with
 
 
 class Standardises(Adapter):
@@ -51,12 +54,20 @@ class Standardises(Adapter):
         fitted, (weights, subjects) = self.fitted, self._sampled()
         own = new_rows(fitted, Request(data))
         return covariate_rows(
-            fitted.model, fitted.source, column_names(fitted), own, data, weights, subjects
+            fitted.model,
+            specification(fitted.model),
+            fitted.source,
+            column_names(fitted),
+            own,
+            data,
+            weights,
+            subjects,
         )
 
 
 def covariate_rows(
     model: Any,
+    spec: Any,
     source: Source,
     names: list[str],
     own: NewRows,
@@ -65,10 +76,9 @@ def covariate_rows(
     subjects: Subjects,
 ) -> CovariateRows:
     """`own` are the rows of `data`, or else the fitted ones; `names` are their columns."""
-    spec, factors = specification(model), factor_levels(model)
+    factors = factor_levels(spec)
 
-    def design(frame: pd.DataFrame) -> Array:
-        return design_for(model, frame, names)[0]
+    design: Callable[[pd.DataFrame], Array] = partial(_whole_design, spec, names)
 
     if spec is None:
         variables, frame = names, pd.DataFrame(own.exog, own.index, names)
@@ -81,8 +91,11 @@ def covariate_rows(
     if data is not None:
         return CovariateRows.unfitted(frame, variables, design, factors, own.offset)
     if spec is not None:
-        rows = frame[variables]
-        frame = rows.iloc[source.used] if source.frame is None else source.fitted(rows, "The data")
+        rows, unverified = frame[variables], replace(source, verify=None)
+        frame = (
+            rows.iloc[source.used] if source.frame is None else unverified.fitted(rows, "The data")
+        )
+        design = partial(_changed_design, spec, frame, own.exog, names)
 
     def column(value: Any) -> Any:
         return (
@@ -96,3 +109,27 @@ def covariate_rows(
     return CovariateRows(
         frame, design, column, factors, own.offset, weights, observation, subjects.independent()
     )
+
+
+def _whole_design(spec: Any, names: list[str], frame: pd.DataFrame) -> Array:
+    return design_for(spec, frame, names)[0]
+
+
+def _changed_design(
+    spec: Any, fitted: pd.DataFrame, exog: Array, names: list[str], frame: pd.DataFrame
+) -> Array:
+    """The fitted design, with the terms of the variables that differ built again."""
+    exog = exog.copy(order="K")
+    if changed := [name for name in fitted if not fitted[name].equals(frame[name])]:
+        part = terms_with(spec, changed)
+        columns = [name for name in part.column_names if name in names]
+        places = [names.index(name) for name in columns]
+        if len(fitted) != len(exog) or not np.allclose(
+            _whole_design(part, columns, fitted), exog[:, places]
+        ):
+            raise ValueError(
+                "The frame has been sorted or changed since the fit, so its columns no longer "
+                "belong to the fitted rows. Fit the model again."
+            )
+        exog[:, places] = _whole_design(part, columns, frame)
+    return exog

@@ -26,8 +26,7 @@ def column_names(fitted: Fitted) -> list[str]:
     return [str(x) for x in fitted.model.exog_names or []][first : first + fitted.exog.shape[1]]
 
 
-def design_for(model: Any, data: Any, names: list[str]) -> tuple[Array, pd.Index]:
-    spec = specification(model)
+def design_for(spec: Any, data: Any, names: list[str]) -> tuple[Array, pd.Index]:
     return design_of(data if spec is None else new_design(spec, data), names)
 
 
@@ -38,7 +37,7 @@ def new_rows(fitted: Fitted, request: Request) -> NewRows:
         exog, labels = fitted.exog, model.data.row_labels
         index = pd.RangeIndex(len(exog)) if labels is None else pd.Index(labels)
     else:
-        exog, index = design_for(model, newdata, column_names(fitted))
+        exog, index = design_for(specification(model), newdata, column_names(fitted))
     total, lacking = np.zeros(len(exog)), []
     for name, given, neutral in (("offset", request.offset, 0), ("exposure", request.exposure, 1)):
         if given is not None:

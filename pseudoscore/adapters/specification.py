@@ -11,6 +11,7 @@ import patsy
 from ..data.doubts import doubt_counts, doubt_numbers, doubt_spellings
 from ..data.frames import as_frame
 from ..exceptions import DataWarning, warn
+from ..inference.covariates import mentions
 from ..numerics.linalg import row_codes
 
 _WEIGHTS = "freq_weights", "var_weights", "n_trials", "weights", "offset", "exposure"
@@ -31,9 +32,9 @@ def terms_of(model: Any) -> dict[str, list[str]]:
     return {term: names for term, names in terms.items() if names and names != ["Intercept"]}
 
 
-def factor_levels(model: Any) -> dict[str, list[Any]]:
+def factor_levels(spec: Any) -> dict[str, list[Any]]:
     """The levels of each categorical variable in the formula."""
-    if (spec := specification(model)) is None:
+    if spec is None:
         return {}
     if isinstance(spec, patsy.DesignInfo):
         infos = spec.factor_infos.items()
@@ -44,7 +45,7 @@ def factor_levels(model: Any) -> dict[str, list[Any]]:
 
 def factor_terms(model: Any) -> list[list[str]]:
     """The columns of each term that is a single categorical variable."""
-    factors = factor_levels(model)
+    factors = factor_levels(specification(model))
     return [columns for term, columns in terms_of(model).items() if term in factors]
 
 
@@ -62,6 +63,13 @@ def new_design(spec: Any, newdata: Any) -> pd.DataFrame:
         raise ValueError(f"The formula cannot be evaluated on newdata: {error}") from None
     values = np.broadcast_to(np.asarray(matrix, float), (len(frame), len(spec.column_names)))
     return pd.DataFrame(values, frame.index, list(spec.column_names))
+
+
+def terms_with(spec: Any, variables: list[str]) -> Any:
+    """The part of a patsy formula that involves these variables; the whole of any other."""
+    if not isinstance(spec, patsy.DesignInfo):
+        return spec
+    return spec.subset([x for x in spec.term_names if any(mentions(x, name) for name in variables)])
 
 
 def check_frame(model: Any) -> None:
@@ -97,7 +105,7 @@ def doubt_formula(model: Any) -> None:
     """Warn of signs that the formula did not read the data as they were meant."""
     if (spec := specification(model)) is None:
         return
-    for name, levels in factor_levels(model).items():
+    for name, levels in factor_levels(spec).items():
         doubt_spellings(levels, name)
         doubt_numbers(levels, name)
     if bars := [name for name in spec.column_names if re.match(r"\(?[01] \| ", name)]:

@@ -59,8 +59,8 @@ class Exponential(Curve):
         return mean, mean, np.ones(1)
 
     def hazards(self, linear: Array) -> tuple[Array, Array, Array, Array, Array]:
-        _, above, _, fall, one = super().hazards(linear)
-        return linear, above, one, fall, one
+        _, above, rise, fall, one = super().hazards(linear)
+        return linear, above, rise, fall, one
 
     def span(self, highest: float) -> tuple[float, float]:
         return -np.inf, np.log(highest)
@@ -220,6 +220,10 @@ class Logistic(Distribution):
         odds = np.exp(np.minimum(linear, -LEAST_LOG))
         above = 1 / (1 + odds)
         return odds * above, above
+
+    def slopes(self, linear: Array) -> tuple[Array, Array, Array]:
+        below, above = self.tails(linear)
+        return below, below * above, above - below
 
 
 class Normal(Distribution):

@@ -145,6 +145,14 @@ def test_wald_under_separation_warns():
         ps.conf_int(arms(5, 0), method="wald", estimand=ps.Effect("arm"))
 
 
+def test_a_frame_that_was_changed_after_the_fit_is_refused():
+    data = WINE.copy()
+    fit = smf.logit("bitter ~ temp * z", data).fit(disp=0)
+    data["z"] = data.z.to_numpy()[::-1]
+    with pytest.raises(ValueError, match="changed since the fit"):
+        ps.conf_int(fit, estimand=ps.Effect("temp"))
+
+
 def test_units_do_not_matter():
     plain, other = moths(), moths(ldose=lambda d: 2e9 + 1e6 * d.ldose)
     for estimand, shift, scale in ((ps.Effect("ldose"), 0, 1e-6), ("-Intercept / ldose", 2e9, 1e6)):
@@ -238,7 +246,7 @@ def test_each_category_has_a_row(name):
 @quietly
 def test_the_categorical_gees_have_probabilities():
     data = WINE.assign(grade=WINE.rating.clip(2, 4))
-    nominal = smf.nominal_gee("grade ~ z", "judge", data, **INDEPENDENT).fit()
+    nominal = smf.nominal_gee("grade ~ z + temp", "judge", data, **INDEPENDENT).fit()
     assert_allclose(
         ps.conf_pred(nominal, method="wald")["mean"].unstack().iloc[:, :2].to_numpy().ravel(),
         nominal.fittedvalues,
