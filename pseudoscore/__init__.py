@@ -24,6 +24,7 @@ from .models.global_odds import GlobalOddsRatio
 from .models.marginal import MarginalCumulativeLogit
 from .models.mean_response import MeanResponse
 from .models.penalized import fit_penalized
+from .models.random_glm import RandomInterceptGLM
 from .models.random_intercept import RandomInterceptCumulativeLogit
 from .verbs.anova import anova
 from .verbs.columns import summary_col
@@ -50,6 +51,7 @@ __all__ = [
     "MeanResponse",
     "PseudoscoreWarning",
     "RandomInterceptCumulativeLogit",
+    "RandomInterceptGLM",
     "SparseDataWarning",
     "SurveyDesign",
     "anova",

@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ..data.frames import as_floats, design_of, matched
-from ..exceptions import DataWarning, warn
+from ..data.frames import design_of
+from ..data.offsets import new_offset
 from ..inference.predictions import Request
 from ..numerics.linalg import Array
 from .fitted import Fitted, vector
@@ -38,24 +37,5 @@ def new_rows(fitted: Fitted, request: Request) -> NewRows:
         index = pd.RangeIndex(len(exog)) if labels is None else pd.Index(labels)
     else:
         exog, index = design_for(specification(model), newdata, column_names(fitted))
-    total, lacking = np.zeros(len(exog)), []
-    for name, given, neutral in (("offset", request.offset, 0), ("exposure", request.exposure, 1)):
-        if given is not None:
-            values = as_floats(matched(given, index, name), name)
-            valid = np.isfinite(values) & ((values > 0) | (name == "offset"))
-            if values.shape not in ((), total.shape) or not valid.all():
-                raise ValueError(
-                    f"{name} must be one finite number, or one for each of the {len(exog)} rows; "
-                    "an exposure must be positive."
-                )
-            total += values if name == "offset" else np.log(values)
-        elif (own := vector(model, name)) is not None and own.any():
-            total += own if newdata is None else 0.0
-            lacking += [] if newdata is None else [f"{name}={neutral}"]
-    if lacking:
-        warn(
-            "The model has an offset or an exposure that was not given for the new data. These "
-            f"means are for {' and '.join(lacking)}.",
-            DataWarning,
-        )
-    return NewRows(exog, total, index)
+    own = {name: vector(model, name) for name in ("offset", "exposure")}
+    return NewRows(exog, new_offset(own, vars(request), index, newdata is None), index)

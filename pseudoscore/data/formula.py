@@ -15,7 +15,7 @@ from .doubts import doubt_counts, doubt_numbers
 from .frames import as_frame, as_series, column_of, lookup, matched
 from .levels import check_spellings
 from .records import Records
-from .sample import Covariates, Layout
+from .sample import Covariates, Layout, Sample
 
 _RANDOM_TERM = re.compile(r"\+?\s*(?<![\w(])\((?P<slopes>[^()|~]*)\|+(?P<groups>[^()|]*)\)")
 
@@ -66,7 +66,7 @@ def read_formula(
     extra: dict[str, Any],
     subset: Any = None,
 ) -> Records:
-    """`extra` holds the arguments groups, time and freq_weights."""
+    """`extra` holds the arguments that have a value for each row, such as groups."""
     frame, labelled = as_frame(data).copy(deep=False), isinstance(data, pd.DataFrame)
     text, extra = _without_random_term(text, layout, extra)
     if subset is not None:
@@ -76,7 +76,7 @@ def read_formula(
         extra = extra | {n: lookup(v, n, frame, len(frame), index)[kept] for n, v in given.items()}
         frame = frame[kept]
     named = " ".join([text, *(value for value in extra.values() if isinstance(value, str))])
-    doubt_counts(frame, named, lambda: extra["freq_weights"] is None)
+    doubt_counts(frame, named, lambda: extra.get("freq_weights") is None)
     try:
         description = patsy.ModelDesc.from_formula(text)
     except patsy.PatsyError as error:
@@ -130,12 +130,21 @@ def read_formula(
         return Covariates(np.asarray(matrix)[:, keep], names, terms, formula, codings)
 
     index = frame.index if labelled else None
-    groups, time, weights = (
-        None if value is None else lookup(value, name, frame, len(frame), index)
+    given = {
+        name: None if value is None else lookup(value, name, frame, len(frame), index)
         for name, value in extra.items()
-    )
-    gaps = {name: column.isna().to_numpy() for name, column in columns.items()}
-    return Records(responses, gaps, design, groups, time, weights, index, frame)
+    }
+    groups, time, weights = (given.pop(name, None) for name in ("groups", "time", "freq_weights"))
+    others = {name: column for name, column in given.items() if column is not None}
+    gaps = {name: column.isna().to_numpy() for name, column in (columns | others).items()}
+
+    def variables(rows: Array, occasion: Array, occasions: list[str]) -> pd.DataFrame:
+        long = pd.DataFrame(
+            {name: x.iloc[rows].array for name, x in columns.items()}, range(len(rows))
+        )
+        return long.assign(occasion=np.array(occasions, object)[occasion]) if by_occasion else long
+
+    return Records(responses, gaps, design, groups, time, weights, index, frame, variables, others)
 
 
 def _without_random_term(
@@ -146,7 +155,7 @@ def _without_random_term(
         return text, extra
     rest, groups = text[: match.start()] + text[match.end() :], match["groups"].strip()
     same = extra["groups"] is None or isinstance(extra["groups"], str) and extra["groups"] == groups
-    if layout.complete or match["slopes"].strip() != "1" or not same or _RANDOM_TERM.search(rest):
+    if layout.timed or match["slopes"].strip() != "1" or not same or _RANDOM_TERM.search(rest):
         raise ValueError(
             f"The formula has the random term {match[0].strip(' +')}. Leave it out: a "
             f"random-intercept model has one intercept, whose clusters are named with groups=."
@@ -228,3 +237,46 @@ def _covariate(column: pd.Series, name: str) -> Any:
     if not pd.api.types.is_numeric_dtype(column.dtype):
         check_spellings(column.unique().tolist(), name)
     return _plain(column)
+
+
+def subject_design(text: Any, sample: Sample, environment: patsy.EvalEnvironment) -> Covariates:
+    """The design of `association=`, with a row for each subject."""
+    if not isinstance(text, str) or text.partition("~")[0].strip() and "~" in text:
+        raise ValueError(
+            f"association must be the right side of a formula, such as '~ 1' or '~ arm', not "
+            f"{text!r}."
+        )
+    source, covariates, text = sample.source, sample.covariates, text.split("~")[-1]
+    if source is None or source.frame is None:
+        frame = pd.DataFrame(covariates.matrix, columns=covariates.names)
+    else:
+        frame = source.frame.iloc[source.used]
+    try:
+        terms = patsy.ModelDesc.from_formula(text).rhs_termlist
+    except patsy.PatsyError as error:
+        raise ValueError(f"association cannot be read: {error}") from None
+    first, columns = np.unique(sample.subject, return_index=True)[1], {}
+    for name in dict.fromkeys(x for term in terms for f in term.factors for x in _names(f.code)):
+        codes = (
+            pd.factorize(column_of(frame, name))[0] if name in frame.columns else sample.occasion
+        )
+        if name not in frame.columns and name != "occasion":
+            continue
+        if (codes < 0).any():
+            raise ValueError(
+                f"The association's variable {name!r} is missing in some rows. Fill it in, or "
+                f"drop them."
+            )
+        if (codes != codes[first][sample.subject]).any():
+            raise ValueError(
+                f"The association's variable {name!r} changes within a subject. Use variables "
+                f"that are constant within subjects, such as its value at baseline."
+            )
+        columns[name] = _covariate(frame[name].iloc[first].reset_index(drop=True), name)
+    matrix = _build(text, pd.DataFrame(columns, range(len(first))), environment)
+    names, spans = matrix.design_info.column_names, matrix.design_info.term_name_slices
+    return Covariates(
+        np.asarray(matrix),
+        names,
+        {term: names[x] for term, x in spans.items() if term != "Intercept"},
+    )

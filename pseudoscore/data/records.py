@@ -1,7 +1,8 @@
 """Rows of data, wide or long, turned into a sample: weights, missing values and subjects."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -12,6 +13,7 @@ from ..exceptions import DataWarning, DroppedDataWarning, listing, warn
 from ..numerics.linalg import Array
 from .doubts import doubt_spellings
 from .frames import as_floats
+from .gaps import find_gaps
 from .levels import Labels, check_spellings, encode, key, order_each, show
 from .sample import Covariates, Layout, Sample, check_counts, check_occasions, drop_unused
 from .subjects import Source
@@ -30,6 +32,9 @@ class Records:
     weights: pd.Series | None
     index: pd.Index | None  # if the user's rows had labels
     frame: pd.DataFrame | None = None
+    # The covariates as they were given, for the same arguments as `design`.
+    variables: Callable[[Array, Array, list[str]], pd.DataFrame] | None = None
+    others: dict[str, pd.Series] = field(default_factory=dict)  # such as an offset
 
 
 def read_records(records: Records, layout: Layout, levels: Any, missing: str) -> Sample:
@@ -51,9 +56,10 @@ def read_records(records: Records, layout: Layout, levels: Any, missing: str) ->
     codes = [encode(*arguments) for arguments in zip(columns, orders, names, strict=True)]
     response = np.concatenate(codes) if wide else np.max(codes, axis=0)
 
-    usable = _usable_rows(records, frequency, layout, missing)[source] & (response >= 0)
+    usable = usable_rows(records, frequency, layout, missing)[source] & (response >= 0)
     if layout.complete and len(occasions) > 1:
         usable &= _complete(subject, occasion, usable, frequency[source], occasions, missing)
+    slots = np.array([source, subject, occasion])
     source, response, occasion = source[usable], response[usable], occasion[usable]
     _, first, subject = np.unique(subject[usable], return_index=True, return_inverse=True)
     named = records.responses[0].index if records.groups is None else pd.Index(records.groups)
@@ -83,7 +89,17 @@ def read_records(records: Records, layout: Layout, levels: Any, missing: str) ->
         source=Source(count, source, records.index, records.frame),
         subject_labels=named[source[first]].tolist(),
     )
+    if layout.sums_gaps:
+        sample = replace(
+            sample,
+            gaps=find_gaps(sample, slots, usable, records.variables or partial(_columns, records)),
+        )
     return drop_unused(sample, layout)
+
+
+def _columns(records: Records, *arguments: Any) -> pd.DataFrame:
+    covariates = records.design(*arguments)
+    return pd.DataFrame(covariates.matrix, columns=covariates.names)
 
 
 def _subjects(records: Records, layout: Layout) -> tuple[Array, Array, Array, list[str]]:
@@ -98,13 +114,13 @@ def _subjects(records: Records, layout: Layout) -> tuple[Array, Array, Array, li
         source = np.tile(rows, len(names))
         return source, source, np.repeat(np.arange(len(names)), len(rows)), names
     if records.groups is None:
-        if records.time is not None or not layout.complete:
+        if records.time is not None or not layout.timed:
             raise ValueError("Long data need groups=, which says whose responses belong together.")
         return rows, rows, np.zeros(len(rows), int), names
     subject, labels = pd.factorize(records.groups)
     doubt_spellings(labels, str(records.groups.name or "groups"))
     if records.time is None:
-        if layout.complete:
+        if layout.timed:
             raise ValueError("Long data need time=, which says which occasion each row is from.")
         return rows, subject, np.zeros(len(rows), int), names
     occasion, times = pd.factorize(records.time, sort=True)
@@ -126,9 +142,13 @@ def _subjects(records: Records, layout: Layout) -> tuple[Array, Array, Array, li
     return rows, subject, occasion, [show(time) for time in times.tolist()]
 
 
-def _usable_rows(records: Records, frequency: Array, layout: Layout, missing: str) -> Array:
+def usable_rows(records: Records, frequency: Array, layout: Layout, missing: str) -> Array:
     present = frequency > 0
     absent = np.array([column.isna().to_numpy() for column in records.responses]) & present
+    if layout.sums_gaps and missing == "drop":  # a missed visit is no loss, unless all were missed
+        seen = pd.Series(~absent.all(0) & present)
+        groups = seen.index if records.groups is None else pd.factorize(records.groups)[0]
+        present &= (seen | ~seen.groupby(groups).transform("any")).to_numpy()
     gaps = {" and ".join(str(c.name) for c in records.responses): absent.all(0), **records.gaps}
     for name, column in (("groups", records.groups), ("time", records.time)):
         if column is not None:
@@ -143,7 +163,11 @@ def _usable_rows(records: Records, frequency: Array, layout: Layout, missing: st
     if not layout.complete and (single := (absent & ~lost).sum()):
         if missing == "raise":
             raise ValueError(f"{single} response(s) are missing. Pass missing='drop' to go on.")
-        warn(f"Left out {single} missing response(s), keeping their subjects.", DroppedDataWarning)
+        if not layout.sums_gaps:
+            warn(
+                f"Left out {single} missing response(s), keeping their subjects.",
+                DroppedDataWarning,
+            )
     return present & ~lost
 
 
@@ -168,8 +192,8 @@ def _complete(
         f"{', '.join(counts[:8])}), and this model can use complete subjects only"
     )
     remedy = (
-        "RandomInterceptCumulativeLogit, or statsmodels' OrdinalGEE for marginal effects, "
-        "uses every observed response."
+        "MarginalCumulativeLogit with association='~ 1' uses every observed response, "
+        "and so does RandomInterceptCumulativeLogit."
     )
     if missing == "raise" or not whole.any():
         raise ValueError(f"{text}. {remedy}")

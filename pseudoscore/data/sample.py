@@ -20,9 +20,15 @@ class Layout:
 
     cut_points: bool = False  # they take the place of an intercept
     matched: bool = True  # every occasion has the same categories
+    timed: bool = True  # long data must say which occasion each row is from
     complete: bool = True  # every subject is seen at every occasion
     keeps_unused: bool = False  # a category that nobody chose still belongs to the scale
     occasions: tuple[int, float] = (1, np.inf)  # how many there may be
+
+    @property
+    def sums_gaps(self) -> bool:
+        """Whether a missed occasion is part of the model, and is summed over."""
+        return self.timed and not self.complete
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,15 @@ class Covariates:
     formula: "Formula | None" = None
     # For each term that is one factor, its levels and their rows of the design.
     codings: dict[str, tuple[list[Any], Array]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Gaps:
+    """The occasions that subjects missed between two of their responses."""
+
+    subject: Array
+    occasion: Array
+    matrix: Array  # the design there
 
 
 @dataclass(frozen=True)
@@ -53,6 +68,8 @@ class Sample:
     shown_labels: pd.Index | list[Any]
     source: Source | None = None  # None for a table
     subject_labels: list[Any] | None = None
+    gaps: Gaps | None = None
+    offset: Array | None = None
 
     def wide(self) -> tuple[Array, Array]:
         """Responses (subjects, occasions) and their covariates, for complete subjects."""

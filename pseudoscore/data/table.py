@@ -33,7 +33,8 @@ def check_cells(cells: int, what: str) -> None:
         raise ValueError(
             f"{what} make a table of {size} cells, and the limit is {MAX_CELLS:,} cells. Merge "
             "categories or use fewer occasions or covariate patterns; or use "
-            "RandomInterceptCumulativeLogit or statsmodels' OrdinalGEE, which need no table."
+            "MarginalCumulativeLogit with association='~ 1', or RandomInterceptCumulativeLogit, "
+            "which need no table."
         )
 
 

@@ -5,7 +5,7 @@ from importlib.resources import files
 import numpy as np
 import pandas as pd
 
-__all__ = ["budworm", "crossover", "endometrial", "gss", "insomnia", "sarcoma", "wine"]
+__all__ = ["arthritis", "budworm", "crossover", "endometrial", "gss", "insomnia", "sarcoma", "wine"]
 
 
 def _square(counts: list[list[int]], levels: list[str], rows: str, columns: str) -> pd.DataFrame:
@@ -66,6 +66,16 @@ def endometrial() -> pd.DataFrame:
     pulsatility index and EH the endometrium's height. Source: Heinze and Schemper (2002).
     """
     return _read("endometrial")
+
+
+def arthritis() -> pd.DataFrame:
+    """How 302 patients with rheumatoid arthritis rated themselves, from 1 (very poor) to 5.
+
+    They were randomised to auranofin or placebo, and seen at baseline and after 1, 3 and 5 months.
+    A missed visit has no rating. Source: Lipsitz, Kim and Zhao (1994), as in R's package multgee.
+    """
+    data = _read("arthritis")
+    return data.assign(arm=pd.Categorical(data.arm, ["placebo", "auranofin"]))
 
 
 def budworm() -> pd.DataFrame:

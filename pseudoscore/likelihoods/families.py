@@ -9,9 +9,11 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ..numerics.linalg import Array
+from ..numerics.quadrature import log_expit
 from .curves import Curve, Exponential, Logistic
 
-Terms = tuple[Array, Array, Array | None]
+RowTerms = tuple[Array, Array, Array | None]
+_STEEPEST = 300.0  # a log mean whose square is still in range
 
 
 class Family(ABC):
@@ -32,8 +34,11 @@ class Family(ABC):
     def variance(self, mean: Array) -> Array: ...
 
     @abstractmethod
-    def terms(self, linear: Array, response: Array, curved: bool) -> Terms:
+    def terms(self, linear: Array, response: Array, curved: bool) -> RowTerms:
         """The log-likelihood, its slope, and if `curved` minus its second derivative."""
+
+    def loglike(self, linear: Array, response: Array) -> Array:
+        return self.terms(linear, response, False)[0]
 
     @abstractmethod
     def fisher(self, linear: Array) -> Array:
@@ -53,7 +58,7 @@ class Binomial(Family):
     def variance(self, mean: Array) -> Array:
         return mean * (1 - mean)
 
-    def terms(self, linear: Array, response: Array, curved: bool) -> Terms:
+    def terms(self, linear: Array, response: Array, curved: bool) -> RowTerms:
         below, above, rise, fall, bend = self.curve.hazards(linear)
         gain, loss = response * rise, (1 - response) * fall
         curvature = gain * (rise - bend) + loss * (fall + bend) if curved else None
@@ -75,7 +80,7 @@ class LogisticBinomial(Binomial):
 
     canonical = True
 
-    def terms(self, linear: Array, response: Array, curved: bool) -> Terms:
+    def terms(self, linear: Array, response: Array, curved: bool) -> RowTerms:
         odds = np.abs(linear)
         np.exp(np.negative(odds, out=odds), out=odds)
         slope = response - ~np.signbit(linear)
@@ -86,6 +91,10 @@ class LogisticBinomial(Binomial):
         curvature = odds / total if curved else None
         slope += np.copysign(odds, linear, out=odds)
         return loglike, slope, curvature
+
+    def loglike(self, linear: Array, response: Array) -> Array:
+        logs = log_expit(linear)
+        return logs if response.min() == 1 else logs + (response - 1) * linear
 
     def fisher(self, linear: Array) -> Array:
         odds = np.abs(linear)
@@ -105,7 +114,7 @@ class Quasi(Family):
     def _variance_growth(self, mean: Array) -> Array | float:
         """The derivative of the log of the variance."""
 
-    def terms(self, linear: Array, response: Array, curved: bool) -> Terms:
+    def terms(self, linear: Array, response: Array, curved: bool) -> RowTerms:
         mean, slope, bend = self.curve.slopes(linear)
         if self.positive:
             mean = np.where(mean > 0, mean, np.nan)
@@ -172,6 +181,20 @@ class Tweedie(Quasi):
         claims = rng.poisson(precision * mean ** (2 - power) / (2 - power))
         size = (power - 1) * mean ** (power - 1) / precision
         return rng.gamma(claims * (2 - power) / (power - 1), size)
+
+
+class LogPoisson(Tweedie):
+    """With no floor on the mean, so that it stays concave however far an intercept moves it."""
+
+    def __init__(self) -> None:
+        super().__init__(Exponential(), 1)
+
+    def terms(self, linear: Array, response: Array, curved: bool) -> RowTerms:
+        near = np.where(response > 0, response, 1.0)
+        excess = linear - np.log(near)
+        rise = np.expm1(np.minimum(excess, _STEEPEST)) * near  # the mean, less `near`
+        slope = (response - near) - rise
+        return response * excess + slope, slope, rise + near if curved else None
 
 
 class FixedNegativeBinomial(Quasi):

@@ -33,6 +33,7 @@ class CategoricalModel(LikelihoodModel, ABC):
     _terms: dict[str, list[str]]
     _title: ClassVar[str]
     _fitted: ClassVar[type[CategoricalFit]]  # how inference sees it
+    _constant = 0.0  # what the problem's log-likelihood leaves out of the reported one
     nobs: float
 
     def _name(self, response: str, params: list[str]) -> None:
@@ -40,13 +41,20 @@ class CategoricalModel(LikelihoodModel, ABC):
             raise ValueError(f"Several parameters would be named {listing(repeated)}. Rename them.")
         self.data.ynames, self.data.xnames = response, params
 
-    @abstractmethod
     def _derivatives(self, params: Array) -> tuple[float, Array, Array]:
         """Log-likelihood, gradient and Hessian, in the problem's coordinates."""
+        loglike, gradient, information = self._problem.likelihood.derivatives(
+            np.zeros(1, int), params[None]
+        )
+        return (
+            float(np.nan_to_num(loglike[0], nan=-np.inf, neginf=-np.inf)),
+            gradient[0],
+            -information[0],
+        )
 
-    @abstractmethod
     def _cells(self) -> Cells:
-        """The fit's observed and expected counts."""
+        """The fit's observed and expected counts, unless its results have their own."""
+        raise NotImplementedError
 
     @abstractmethod
     def _notes(self) -> list[str]:
@@ -69,7 +77,7 @@ class CategoricalModel(LikelihoodModel, ABC):
         inverse = np.linalg.inv(self._basis)
         with np.errstate(all="ignore"):
             loglike, gradient, hessian = self._derivatives(inverse @ self._checked(params))
-            return loglike, gradient @ inverse, inverse.T @ hessian @ inverse
+            return loglike + self._constant, gradient @ inverse, inverse.T @ hessian @ inverse
 
     def loglike(self, params: Any) -> float:
         """The log-likelihood, without the multinomial coefficient; -inf outside the model."""
@@ -122,11 +130,45 @@ class CategoricalModel(LikelihoodModel, ABC):
         return self.fit().conf_int(alpha, **options)
 
 
-class OrdinalModel(CategoricalModel):
-    """A model of ordered responses, read from arrays, a formula or a table."""
+class SampleModel(CategoricalModel):
+    """A regression on rows of data."""
 
     _layout: ClassVar[Layout]
-    _predictions: ClassVar[tuple[str, ...]]
+    _predictions: tuple[str, ...]  # what `predict` gives, the default first
+    _sample: Sample
+
+    @abstractmethod
+    def _build(self, sample: Sample) -> list[str]:
+        """Set up the problem and the basis, and return the parameters' names."""
+
+    def _rows(self, exog: Any) -> tuple[Array, pd.Index]:
+        """The design and labels of new data, or of the fitted data."""
+        sample, names = self._sample, self._sample.covariates.names
+        if exog is None:
+            return sample.covariates.matrix[sample.shown], pd.Index(sample.shown_labels)
+        if sample.covariates.formula is not None:
+            return sample.covariates.formula.design(exog)
+        return design_of(exog, names)
+
+    def _extended(self, exog_extra: Any) -> Self:
+        sample, old = self._sample, self._sample.covariates
+        if sample.source is None:
+            raise ValueError("A table has no rows to add exog_extra to. Use from_formula.")
+        matrix, names = sample.source.added_columns(exog_extra, ADDED)
+        covariates = Covariates(np.c_[old.matrix, matrix], old.names + names, old.terms)
+        other = copy.copy(self)
+        other.data, other._sample = copy.copy(self.data), replace(sample, covariates=covariates)
+        other._name(sample.name, other._build(other._sample))
+        return other
+
+    def _kind(self, which: str | None) -> str:
+        if which is not None and which not in self._predictions:
+            raise ValueError(f"which must be one of {listing(self._predictions)}, not {which!r}.")
+        return which or self._predictions[0]
+
+
+class OrdinalModel(SampleModel):
+    """A model of ordered responses, read from arrays, a formula or a table."""
 
     def __init__(
         self,
@@ -144,16 +186,12 @@ class OrdinalModel(CategoricalModel):
             extra = {"groups": groups, "time": time, "freq_weights": freq_weights}
             records = read_arrays(endog, exog, self._layout, extra)
             sample = read_records(records, self._layout, levels, missing)
-        self._sample: Sample = sample
+        self._sample = sample
         self._terms, self.nobs = sample.covariates.terms, float(sample.weights.sum())
         self.levels = sample.levels[0] if self._layout.matched else sample.levels
         names = self._build(sample)
         super().__init__(sample.response, sample.covariates.matrix, hasconst=False)
         self._name(sample.name, names)
-
-    @abstractmethod
-    def _build(self, sample: Sample) -> list[str]:
-        """Set up the problem and the basis, and return the parameters' names."""
 
     @abstractmethod
     def _predict(self, params: Array, exog: Array, index: pd.Index, which: str) -> Any:
@@ -196,42 +234,33 @@ class OrdinalModel(CategoricalModel):
         eval_env : int
             How many calls above this one to look for the formula's functions.
         **options
-            Further arguments of the class, such as ``scores``.
+            Further arguments of the class, such as ``scores`` or ``association``.
         """
         environment = patsy.EvalEnvironment.capture(eval_env, reference=1)
         extra = {"groups": groups, "time": time, "freq_weights": freq_weights}
-        records = read_formula(formula, data, environment, cls._layout, extra, subset)
-        model = cls(read_records(records, cls._layout, levels, missing), **options)
+        kind = cls._chosen(options)
+        records = read_formula(formula, data, environment, kind._layout, extra, subset)
+        model = kind._from_sample(
+            read_records(records, kind._layout, levels, missing), environment, options
+        )
         model.formula = formula
         return model
 
-    def _rows(self, exog: Any) -> tuple[Array, pd.Index]:
-        """The design and labels of new data, or of the fitted data."""
-        sample, names = self._sample, self._sample.covariates.names
-        if exog is None:
-            return sample.covariates.matrix[sample.shown], pd.Index(sample.shown_labels)
-        if sample.covariates.formula is not None:
-            return sample.covariates.formula.design(exog)
-        return design_of(exog, names)
+    @classmethod
+    def _chosen(cls, options: dict[str, Any]) -> type[Self]:
+        """The class that fits the model with these options."""
+        return cls
+
+    @classmethod
+    def _from_sample(
+        cls, sample: Sample, environment: patsy.EvalEnvironment, options: dict[str, Any]
+    ) -> Self:
+        return cls(sample, **options)
 
     @abstractmethod
     def _means(self, exog: Array, index: pd.Index, which: str | None) -> Predictions:
         """What `conf_pred` reports for rows of the design."""
 
-    def _extended(self, exog_extra: Any) -> Self:
-        sample, old = self._sample, self._sample.covariates
-        if sample.source is None:
-            raise ValueError("A table has no rows to add exog_extra to. Use from_formula.")
-        matrix, names = sample.source.added_columns(exog_extra, ADDED)
-        covariates = Covariates(np.c_[old.matrix, matrix], old.names + names, old.terms)
-        other = copy.copy(self)
-        other.data, other._sample = copy.copy(self.data), replace(sample, covariates=covariates)
-        other._name(sample.name, other._build(other._sample))
-        return other
-
     def predict(self, params: Any, exog: Any = None, *, which: str | None = None) -> Any:
         """Predictions at these parameters; see the results' `predict`."""
-        which = self._predictions[0] if which is None else which
-        if which not in self._predictions:
-            raise ValueError(f"which must be one of {listing(self._predictions)}, not {which!r}.")
-        return self._predict(self._checked(params), *self._rows(exog), which)
+        return self._predict(self._checked(params), *self._rows(exog), self._kind(which))

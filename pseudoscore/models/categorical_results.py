@@ -116,7 +116,11 @@ class CategoricalResults(Results):
 
     @property
     def llf(self) -> float:
-        return float(self.model._problem.full.loglike[0]) if self.converged else np.nan
+        return (
+            float(self.model._problem.full.loglike[0] + self.model._constant)
+            if self.converged
+            else np.nan
+        )
 
     @property
     def df_model(self) -> int:

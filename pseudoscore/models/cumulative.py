@@ -29,7 +29,7 @@ class CumulativeLogitModel(OrdinalModel):
     )
 
     @classmethod
-    def from_table(cls, table: Any, *, levels: Any = None) -> Self:
+    def from_table(cls, table: Any, *, levels: Any = None, **options: Any) -> Self:
         """Create the model of a shift between occasions, each of which is an axis of the table.
 
         Parameters
@@ -38,10 +38,12 @@ class CumulativeLogitModel(OrdinalModel):
             Counts. Labelled axes are matched by name.
         levels : list, optional
             The categories, lowest first.
+        **options
+            Further arguments of the class, such as ``association``.
         """
         read = read_table(table, levels, matched=True)
         effects = occasion_effects(np.arange(len(read.names)), read.names, intercept=False)
-        return cls(table_sample(read, cls._layout, effects))
+        return cls(table_sample(read, cls._layout, effects), **options)
 
     @property
     def _cuts(self) -> list[str]:
@@ -53,6 +55,13 @@ class CumulativeLogitModel(OrdinalModel):
             order_note(self.levels),
             "A positive coefficient moves responses towards the lower categories.",
         ]
+
+    def _row_counts(self) -> tuple[Array, Array]:
+        """Observed and fitted counts (responses, categories)."""
+        sample = self._sample
+        weights = (sample.row_weights * sample.weights[sample.subject])[sample.shown, None]
+        fitted = self.predict(self._basis @ self._problem.full.params[0]).to_numpy()
+        return weights * np.eye(len(self.levels))[sample.response[sample.shown]], weights * fitted
 
     def _means(self, exog: Array, index: pd.Index, which: str | None) -> Predictions:
         cuts = len(self._cuts)

@@ -33,26 +33,37 @@ class CategoricalFit(FittedModel):
         llf = self.results.llf
         return Maximised(self.model.nobs, llf, self.results.df_model, -2 * llf, -2 * llf)
 
+    def _facts(self) -> dict[str, str]:
+        return {"Subjects": f"{self.results.nobs:.10g}"}
+
+    def _fit_statistics(self) -> dict[str, str]:
+        return {
+            name: f"{statistic:.4f} on {df:.6g} df"
+            + ("" if np.isnan(pvalue) else f", p = {pvalue:.4f}")
+            for name, (statistic, df, pvalue) in self.results.goodness_of_fit().iterrows()
+        }
+
     def describe(self) -> Description:
         results = self.results
         facts = {
             "Response": self.model.endog_names,
-            "Subjects": f"{results.nobs:.10g}",
+            **self._facts(),
             "Log-likelihood": f"{results.llf:.4f}",
             "AIC, BIC": f"{results.aic:.2f}, {results.bic:.2f}",
+            **self._fit_statistics(),
         }
-        for name, (statistic, df, pvalue) in results.goodness_of_fit().iterrows():
-            facts[name] = f"{statistic:.4f} on {df:.6g} df"
-            facts[name] += "" if np.isnan(pvalue) else f", p = {pvalue:.4f}"
         if not results.converged:
             facts["Converged"] = "no"
         return Description(self.model._title, facts, self.model._notes())
 
 
-class OrdinalFit(CategoricalFit):
+class SampleFit(CategoricalFit):
     def predictions(self, request: Request) -> Predictions:
         request.kind(*self.model._predictions, takes=())
         return self.model._means(*self.model._rows(request.newdata), request.which)
+
+    def _offset(self, request: Request, index: pd.Index) -> Array:
+        return np.zeros(len(index))
 
     def means(self, design: Array, offset: Array) -> Predictions:
         which = "prob" if "prob" in self.model._predictions else None
@@ -75,7 +86,11 @@ class OrdinalFit(CategoricalFit):
                 else formula.long(data)
             )
             return CovariateRows.unfitted(
-                given, list(frame), lambda x: rows(x)[0], factors, np.zeros(len(exog))
+                given,
+                list(frame),
+                lambda x: rows(x)[0],
+                factors,
+                self._offset(Request(data), index),
             )
 
         def column(value: Any) -> Any:
@@ -85,12 +100,13 @@ class OrdinalFit(CategoricalFit):
 
         subjects, weights = self.subjects(), sample.row_weights * sample.weights[sample.subject]
         observation = subjects.observation[sample.subject]
+        offset = 0 * weights if sample.offset is None else sample.offset
         return CovariateRows(
             frame,
             lambda x: rows(x)[0],
             column,
             factors,
-            0 * weights,
+            offset,
             weights,
             observation,
             subjects.independent(),
@@ -106,6 +122,7 @@ class OrdinalFit(CategoricalFit):
             "subjects": sample.subject,
             "weights": weights,
             "scores": scores,
+            "offsets or exposures": 0.0 if sample.offset is None else sample.offset,
         }
         positions = np.arange(matrix.shape[1]) + (len(model.levels) - 1 if cut_points else 0)
         design = centred(matrix) if cut_points else matrix

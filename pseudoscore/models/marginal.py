@@ -1,5 +1,7 @@
 """The marginal cumulative logit model."""
 
+from typing import Any, Self
+
 import numpy as np
 import pandas as pd
 
@@ -14,10 +16,14 @@ from .tabulated import ConstrainedModel, tabulate, thin_patterns
 
 
 class MarginalCumulativeLogit(ConstrainedModel, CumulativeLogitModel):
-    """logit P(y_t <= j) = alpha_j + x_t' beta, with the association between occasions left free.
+    """logit P(y_t <= j) = alpha_j + x_t' beta, for repeated ordinal or binary responses.
 
-    The parameters are the cut points, then beta. ``predict`` takes ``which="prob"``,
-    ``"cumprob"`` or ``"linear"``.
+    By default the association between occasions is left free, which takes complete subjects and
+    a few covariate patterns. With `association` it is modelled, and then covariates can be
+    continuous and visits can be missed.
+
+    The parameters are the cut points, beta, then any of the association. ``predict`` takes
+    ``which="prob"``, ``"cumprob"`` or ``"linear"``.
 
     Parameters
     ----------
@@ -29,6 +35,10 @@ class MarginalCumulativeLogit(ConstrainedModel, CumulativeLogitModel):
         design. With long responses it is the whole design.
     groups, time, freq_weights, levels, missing
         As in `from_formula`, but never a column's name.
+    association : str, optional
+        A formula such as ``"~ 1"`` or ``"~ arm"`` for the log global odds ratio, in variables that
+        are constant within a subject. Neighbouring occasions have the coefficients ``lag1``; those
+        two apart, given the one between, have ``lag2``.
 
     Examples
     --------
@@ -43,6 +53,38 @@ class MarginalCumulativeLogit(ConstrainedModel, CumulativeLogitModel):
     _equation = "logit P(y_t <= j) = alpha_j + x_t'beta, with the association left free"
     _layout = Layout(cut_points=True, occasions=(2, np.inf))
     _predictions = ("prob", "cumprob", "linear")
+
+    def __new__(cls, *arguments: Any, **options: Any) -> Self:
+        return super().__new__(cls._chosen(options))
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        *,
+        groups: Any = None,
+        time: Any = None,
+        freq_weights: Any = None,
+        levels: Any = None,
+        missing: str = "drop",
+        association: str | None = None,
+    ) -> None:
+        self.association = association
+        super().__init__(
+            endog,
+            exog,
+            groups=groups,
+            time=time,
+            freq_weights=freq_weights,
+            levels=levels,
+            missing=missing,
+        )
+
+    @classmethod
+    def _chosen(cls, options: dict[str, Any]) -> Any:
+        from .associated import AssociatedCumulativeLogit  # which is a subclass of this one
+
+        return cls if options.get("association") is None else AssociatedCumulativeLogit
 
     def _build(self, sample: Sample) -> list[str]:
         self._strata = strata = tabulate(sample)
@@ -59,7 +101,7 @@ class MarginalCumulativeLogit(ConstrainedModel, CumulativeLogitModel):
         ordered = Domain(np.diff(np.eye(cuts, cuts + width), axis=0), np.zeros(cuts - 1))
         self._problem = TableProblem(Tables(model, strata.counts[None]), ordered)
         self._basis, self._shape = cumulative_basis(cuts, mean, transform), strata.shape
-        remedy = "RandomInterceptCumulativeLogit or statsmodels' OrdinalGEE"
+        remedy = "association='~ 1'"
         self._thin = thin_patterns(strata, 2 * link.size + 2, remedy)
         return self._cuts + names
 

@@ -23,7 +23,7 @@ from ..inference.variances import Variance
 from ..numerics.linalg import Array, row_codes
 from .base import CategoricalModel
 from .categorical_results import Cells
-from .fitted import CategoricalFit, OrdinalFit
+from .fitted import CategoricalFit, SampleFit
 
 # With three or more occasions and categories, and this share of the cells empty, Wald's interval
 # covered as little as 86% in simulations, and the pseudo-score 58%. Binary responses were unharmed.
@@ -92,7 +92,7 @@ def thin_patterns(strata: Strata, enough: int, remedy: str) -> str | None:
     return text
 
 
-class OrdinalTableFit(OrdinalFit, TableModelFit):
+class OrdinalTableFit(SampleFit, TableModelFit):
     def subjects(self) -> Subjects:
         cell, counts = self.model._strata.cell, self.model._strata.counts
         return self._subjects(cell, counts.size, cell // counts.shape[1])

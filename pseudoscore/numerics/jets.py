@@ -4,7 +4,9 @@ NumPy applies its operators and functions to an array of objects one object at a
 function of a table or of parameters works on these, for a whole batch in one call.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -19,17 +21,38 @@ def _outer(left: Array, right: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Jet:
-    value: Array  # (batch,)
-    gradient: Array  # (batch, cells)
+    value: Array  # (..., batch)
+    gradient: Array  # (..., batch, variables)
     hessian: Array | None  # which may be a broadcast 0; None when it is not wanted
 
     def _chain(self, value: Array, first: Array, second: Array) -> "Jet":
         hessian = self.hessian
         if hessian is not None:
-            hessian = first[:, None, None] * hessian + _outer(
-                second[:, None] * self.gradient, self.gradient
+            hessian = first[..., None, None] * hessian + _outer(
+                second[..., None] * self.gradient, self.gradient
             )
-        return Jet(value, first[:, None] * self.gradient, hessian)
+        return Jet(value, first[..., None] * self.gradient, hessian)
+
+    def map(self, linear: Callable[[Array], Array]) -> "Jet":
+        """Apply a linear function of the leading axes, such as a difference or a sum."""
+        hessian = None if self.hessian is None else linear(self.hessian)
+        return Jet(linear(self.value), linear(self.gradient), hessian)
+
+    @staticmethod
+    def of_several(arguments: Sequence["Jet"], value: Array, first: Any, second: Any) -> "Jet":
+        """A function of several jets, from its derivatives in them. `second` is a callable."""
+
+        def along(slopes: Any) -> Array:
+            pairs = zip(slopes, arguments, strict=True)
+            return reduce(np.add, (slope[..., None] * x.gradient for slope, x in pairs))
+
+        if arguments[0].hessian is None:
+            return Jet(value, along(first), None)
+        parts = (
+            slope[..., None, None] * x.hessian + _outer(x.gradient, along(row))
+            for x, slope, row in zip(arguments, first, second(), strict=True)
+        )
+        return Jet(value, along(first), reduce(np.add, parts))
 
     def __add__(self, other: Any) -> "Jet":
         if isinstance(other, Jet):
@@ -45,11 +68,11 @@ class Jet:
                 return NotImplemented
             hessian = None if self.hessian is None else self.hessian * other
             return Jet(self.value * other, self.gradient * other, hessian)
-        mine, theirs, hessian = self.value[:, None], other.value[:, None], None
+        mine, theirs, hessian = self.value[..., None], other.value[..., None], None
         if self.hessian is not None:
             cross = _outer(self.gradient, other.gradient)
-            hessian = mine[:, None] * other.hessian + theirs[:, None] * self.hessian
-            hessian = hessian + cross + cross.swapaxes(1, 2)
+            hessian = mine[..., None] * other.hessian + theirs[..., None] * self.hessian
+            hessian = hessian + cross + cross.swapaxes(-1, -2)
         return Jet(
             self.value * other.value, mine * other.gradient + theirs * self.gradient, hessian
         )

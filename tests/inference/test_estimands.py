@@ -246,7 +246,9 @@ def test_each_category_has_a_row(name):
 @quietly
 def test_the_categorical_gees_have_probabilities():
     data = WINE.assign(grade=WINE.rating.clip(2, 4))
-    nominal = smf.nominal_gee("grade ~ z + temp", "judge", data, **INDEPENDENT).fit()
+    nominal = smf.nominal_gee("grade ~ z + temp", "judge", data, **INDEPENDENT).fit(
+        ctol=1e-10, maxiter=500
+    )
     assert_allclose(
         ps.conf_pred(nominal, method="wald")["mean"].unstack().iloc[:, :2].to_numpy().ravel(),
         nominal.fittedvalues,

@@ -38,6 +38,12 @@ MODELS = {
     ),
     "global odds": lambda: ps.GlobalOddsRatio.from_formula("binary + grade ~ g", DATA),
     "mean": lambda: ps.MeanResponse.from_formula("grade ~ g", DATA),
+    "associated": lambda: ps.MarginalCumulativeLogit.from_formula(
+        "binary + status ~ occasion + x", DATA, association="~ 1"
+    ),
+    "random GLM": lambda: ps.RandomInterceptGLM.from_formula(
+        "times ~ g", DATA, groups="pair", family=sm.families.Poisson()
+    ),
     "random intercept": lambda: ps.RandomInterceptCumulativeLogit.from_formula(
         "binary + status ~ occasion + g", DATA
     ),
@@ -62,7 +68,11 @@ FITS = {
     ).fit(),
 }
 OPTIONS = {
-    "survey": {"design": ps.SurveyDesign(weights=DATA.exposure, psu=DATA.id)},
+    "survey": {
+        "design": ps.SurveyDesign(
+            weights=DATA.exposure.groupby(DATA.pair).transform("first"), psu=DATA.id
+        )
+    },
     "design effect": {"design_effect": 1.5},
 }
 CELLS = [(name, variance) for name in MODELS for variance in (*VARIANCES, *OPTIONS)]

@@ -247,3 +247,14 @@ class ExplicitProblem(Problem[ExplicitFit]):
             if (cone := self.cone(dataset)) is not None and cone.emptied is not None:
                 values[dataset][cone.emptied] = 0.0
         return values
+
+
+class ObservedProblem(ExplicitProblem):
+    """Its standard errors use the observed information, whichever its score test uses."""
+
+    def covariance_factor(self) -> Array:
+        return inverse_factor(self.full.information)
+
+    def whitened_scores(self, fit: ExplicitFit) -> Array:
+        """By the observed information, as the covariance is."""
+        return self.likelihood.scores(fit.dataset, fit.params, transpose(self.factor[fit.dataset]))

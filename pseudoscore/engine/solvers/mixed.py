@@ -11,11 +11,11 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ...numerics.factors import inverse_factor, solve_rows
-from ...numerics.linalg import Array, dot, norm, transpose
+from ...numerics.factors import solve_rows
+from ...numerics.linalg import Array, dot, norm
 from ..likelihood import ExplicitFit, Likelihood
 from ..problem import NEGLIGIBLE_GAP, TIE, Restriction
-from .explicit import ExplicitProblem
+from .explicit import ObservedProblem
 from .newton import Newton
 
 INFINITE_SIGMA = 1e6  # the likelihood is then within about n / sigma of its supremum
@@ -27,7 +27,7 @@ _GROWTH = 5.0  # of sigma between fits on the way out, over which a warm start s
 _FINEST = 8  # the most that the quadrature's step is divided by
 
 
-class MixedProblem(ExplicitProblem):
+class MixedProblem(ObservedProblem):
     """Its likelihood has `fineness`, and `refined()` for the quadrature with half the step."""
 
     def __init__(
@@ -121,13 +121,6 @@ class MixedProblem(ExplicitProblem):
         # Only params / sigma is determined, so a ratio of 0 leaves both directions open.
         ratio = dot(contrast, self.full.params[0]) / self.full.params[0, -1]
         return ratio > -_NEAR_ZERO * norm(contrast)
-
-    def covariance_factor(self) -> Array:
-        return inverse_factor(self.full.information)
-
-    def whitened_scores(self, fit: ExplicitFit) -> Array:
-        """By the observed information, as the covariance is."""
-        return self.likelihood.scores(fit.dataset, fit.params, transpose(self.factor[fit.dataset]))
 
     def loading(self, fit: ExplicitFit, matrix: Array) -> tuple[ExplicitFit, Array]:
         fit, zero = fit.copy(), np.abs(fit.params[:, -1]) < _NEAR_ZERO

@@ -1,5 +1,7 @@
 """Probabilities averaged over a normal intercept."""
 
+from typing import Any
+
 import numpy as np
 
 from ...numerics.linalg import Array, dot, quiet
@@ -36,3 +38,16 @@ def _block(curve: Distribution, linear: Array, sigma: Array) -> Array:
     masses = np.exp(parts - peaks[..., None])
     totals = masses.sum(-1)
     return np.r_[peaks + np.log(totals), [dot(masses[2], nodes) / totals[2]]]
+
+
+def averaged_log_odds(curve: Any, which: Array, predictors: Array) -> tuple[Array, Array]:
+    """As the link of an `Indexed`, whose predictors are x'beta and sigma."""
+    below, above, density, by_sigma = averaged_tails(curve, predictors[0], predictors[1:])
+    slope = np.exp(density - below - above)
+    return below - above, np.array([slope, slope * by_sigma[0]])
+
+
+def averaged_log_mean(which: Array, predictors: Array) -> tuple[Array, Array]:
+    """The same for a log link."""
+    linear, sigma = predictors
+    return linear + sigma**2 / 2, np.array([np.ones_like(sigma), sigma])

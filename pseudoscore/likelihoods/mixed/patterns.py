@@ -9,13 +9,15 @@ one matrix product.
 from collections.abc import Iterator
 from dataclasses import dataclass
 from math import comb, prod
+from typing import Any
 
 import numpy as np
 from scipy.special import gammaln
 
 from ...numerics.compositions import compositions
 from ...numerics.linalg import Array, transpose
-from ...numerics.quadrature import REACH, log_expit, rule
+from ...numerics.quadrature import REACH, rule
+from ..families import LogisticBinomial
 from .clusters import Clusters
 
 # Past these, one score test takes more than a few seconds.
@@ -64,7 +66,7 @@ def can_enumerate(designs: list[Designs], categories: int) -> bool:
 
 
 def pattern_blocks(
-    designs: list[Designs], categories: int, params: Array, fineness: int, derivatives: bool
+    model: Any, designs: list[Designs], params: Array, derivatives: bool
 ) -> Iterator[tuple[Array, Array]]:
     """Designs' weights, and their probabilities (batch, designs, 1 or 1 + params, patterns).
 
@@ -72,37 +74,29 @@ def pattern_blocks(
     patterns are in the C order of a table with an axis for each row.
     """
     for part in designs:
-        outcomes = part.outcomes(categories)
+        outcomes = part.outcomes(model.categories)
         sizes = [prod(outcomes[:i]) + prod(outcomes[i:]) for i in range(len(outcomes) + 1)]
         split = int(np.argmin(sizes))
         length = max(1, _BLOCK // (8 * sizes[split] + prod(outcomes) // 8))
         for start in range(0, len(part.weights), length):
             exog = part.exog[start : start + length]
             probs = [
-                _integrate(exog, part.repeats, split, categories, one, fineness, derivatives)
-                for one in params
+                _integrate(model, exog, part.repeats, split, one, derivatives) for one in params
             ]
             yield part.weights[start : start + length], np.stack(probs)
 
 
 def _integrate(
-    exog: Array,
-    repeats: tuple[int, ...],
-    split: int,
-    categories: int,
-    params: Array,
-    fineness: int,
-    derivatives: bool,
+    model: Any, exog: Array, repeats: tuple[int, ...], split: int, params: Array, derivatives: bool
 ) -> Array:
-    cuts, sigma = params[: categories - 1], params[-1]
-    base = cuts + (exog @ params[categories - 1 : -1])[..., None]
-    reach = np.full(len(exog), REACH)
-    # A response carries at most this much information about its predictor.
-    curvature = 1 + sigma**2 * sum(repeats) * min(categories / 8, 0.4)
-    cliffs = -base.reshape(len(exog), -1)
-    nodes, log_weights = rule(-reach, reach, curvature, sigma, cliffs, fineness)
-    linear = base[..., None] + sigma * nodes[:, None, None, :]
-    logs = _log_probabilities(linear, cuts, exog, nodes, derivatives)
+    sigma, categories, reach = params[-1], model.categories, np.full(len(exog), REACH)
+    # A logistic response carries at most this much information about its predictor; others, more.
+    most = min(categories / 8, 0.4) if isinstance(model.family, LogisticBinomial) else 1.0
+    cliffs = -model.predictors(exog, params).reshape(len(exog), -1)
+    nodes, log_weights = rule(
+        -reach, reach, 1 + sigma**2 * sum(repeats) * most, sigma, cliffs, model.fineness
+    )
+    logs = model.row_logs(exog, params, nodes, derivatives)
 
     halves = []
     for rows, start in ((range(split), log_weights), (range(split, len(repeats)), 0 * nodes)):
@@ -122,28 +116,6 @@ def _integrate(
     probs = left @ transpose(right[:, :1])
     probs[:, 1:] += left[:, :1] @ transpose(right[:, 1:])
     return probs.reshape(*probs.shape[:2], -1)
-
-
-def _log_probabilities(
-    linear: Array, cuts: Array, exog: Array, nodes: Array, derivatives: bool
-) -> Array:
-    """log P(y = j | z) and its derivatives: (designs, rows, 1 or 1 + params, categories, nodes)."""
-    count, rows, edges, length = linear.shape
-    depth = 1 + derivatives * (edges + exog.shape[-1] + 1)
-    logs = np.zeros((count, rows, depth, edges + 1, length))
-    log_below = log_expit(linear)
-    logs[:, :, 0, :-1] = log_below
-    logs[:, :, 0, 1:] += log_below - linear
-    logs[:, :, 0, 1:-1] += np.log(-np.expm1(-np.diff(cuts)))[:, None]
-    if derivatives:
-        gap = np.r_[0.0, 1 / np.expm1(np.diff(cuts)), 0.0]
-        for cut in range(edges):
-            logs[:, :, 1 + cut, cut] = np.exp(log_below[:, :, cut] - linear[:, :, cut]) + gap[cut]
-            logs[:, :, 1 + cut, cut + 1] = -np.exp(log_below[:, :, cut]) - gap[cut + 1]
-        shift = logs[:, :, 1 : 1 + edges].sum(2)
-        logs[:, :, 1 + edges : -1] = exog[..., None, None] * shift[:, :, None]
-        logs[:, :, -1] = nodes[:, None, None] * shift
-    return logs
 
 
 def _compositions(total: int, parts: int) -> tuple[Array, Array]:

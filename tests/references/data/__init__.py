@@ -1,6 +1,8 @@
 """Public data sets, as R distributes them.
 
 urine and nodal: the package boot, from Andrews and Herzberg (1985) and Brown (1980).
+cbpp: the package lme4, from Lesnoff et al. (2004).
+toenail: the package HSAUR3, from De Backer et al. (1998).
 chicks: ChickWeight in the package datasets, from Crowder and Hand (1990).
 """
 

@@ -1,0 +1,1 @@
+"""Repeated responses with given margins, joined by a second-order Markov chain."""
