@@ -6,7 +6,16 @@ import sys
 
 from .measure import HEADER
 
-GROUPS = ["regression", "effects", "tables", "ordinal", "proportions", "toolkit", "growth"]
+GROUPS = [
+    "regression",
+    "effects",
+    "tables",
+    "ordinal",
+    "repeated",
+    "proportions",
+    "toolkit",
+    "growth",
+]
 
 
 def main() -> int:

@@ -82,13 +82,15 @@ def share(work: str, beside: str, ours: float, theirs: float, required: float | 
     return Row(work, beside, ours / theirs, required, False, f"{seconds(ours)}, {seconds(theirs)}")
 
 
-def growth(work: str, unit: str, few: Callable[[], Any], many: Callable[[], Any]) -> list[Row]:
-    """Time and memory at ten times the size; near linear means at most 15 times as much."""
+def growth(
+    work: str, unit: str, few: Callable[[], Any], many: Callable[[], Any], most: float = 15
+) -> list[Row]:
+    """Time and memory at ten times the size; near linear means at most `most` times as much."""
     beside, small, large = f"a tenth of the {unit}", peak_memory(few), peak_memory(many)
     detail = f"{large / 1e6:.3g} MB, {small / 1e6:.3g} MB"
     return [
-        share(work, beside, *side_by_side(many, few), 15),
-        Row("their memory", beside, large / small, 15, False, detail),
+        share(work, beside, *side_by_side(many, few), most),
+        Row("their memory", beside, large / small, most, False, detail),
     ]
 
 

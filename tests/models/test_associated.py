@@ -199,7 +199,7 @@ def test_bad_input_is_named(change, association, message):
 
 def test_the_free_model_names_the_remedy():
     with pytest.warns(ps.DataWarning, match="association=") as caught:
-        Marginal.from_formula("y ~ x", trial(visits=2), **LONG)
+        Marginal.from_formula("y ~ x", trial(visits=2).dropna(), **LONG)
     assert {type(one.message) for one in caught} == {ps.DroppedDataWarning, ps.SparseDataWarning}
     with pytest.raises(ValueError, match="association="):
         Marginal.from_formula("y ~ arm", trial(visits=14, missed=0), **LONG)

@@ -12,6 +12,8 @@ from .stretches import Stretches
 
 MAX_STRETCH_PATTERNS = 100_000  # which only a long run of scattered gaps can pass
 _NOISE = 1e-15  # a pattern's probability is rounding error below this
+# Below these under the full fit and the restricted one, an infinite estimate empties it in both.
+_EMPTIED = 1e-7, 1e-12
 
 
 class ListedChain(ChainLikelihood):
@@ -63,7 +65,9 @@ class ListedChain(ChainLikelihood):
         sums = np.ones((self.categories, self.categories, count, len(self.panel.exog)))
         ours = full if len(full) == 1 else full[fit.dataset]
         for part, probs in self._transitions(np.r_[fit.params, ours], 2 * count):
-            ratios = probs[..., count:, :] ** 2 / probs[..., :count, :]
+            restricted, estimated = probs[..., :count, :], probs[..., count:, :]
+            emptied = (estimated < _EMPTIED[0]) & (restricted < _EMPTIED[1])
+            ratios = np.where(emptied, 0.0, estimated**2 / restricted)
             if part.follows[0]:
                 ratios *= np.expand_dims(sums[..., part.subject], tuple(range(2, ratios.ndim - 2)))
             ratios = ratios / self.categories if ratios.ndim == 3 else ratios
