@@ -112,7 +112,10 @@ class RandomInterceptGLM(SampleModel):
     ...     "bitter ~ temp", wine, groups="judge", family=sm.families.Binomial()
     ... )
     >>> model.conf_int(method="profile").round(2)
-    @@
+                     0     1
+    Intercept    -1.31  0.49
+    temp[T.warm]  0.98  3.43
+    sigma         0.00  1.77
     """
 
     _problem: MixedProblem

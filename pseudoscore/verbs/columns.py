@@ -55,7 +55,19 @@ def summary_col(
     >>> data = ps.datasets.endometrial()
     >>> fits = [smf.logit(f"HG ~ {terms}", data).fit(disp=0) for terms in ("EH", "EH + PI")]
     >>> print(ps.summary_col(fits, method="profile", float_format="%.2f"))
-    @@
+    =========================================
+                    (1)             (2)
+    -----------------------------------------
+    Intercept         5.03***         5.44***
+                 (2.88, 7.72)    (2.88, 8.66)
+    EH               -3.65***        -3.69***
+               (-5.49, -2.22)  (-5.54, -2.25)
+    PI                                  -0.02
+                                (-0.09, 0.05)
+    N                      79              79
+    =========================================
+    In brackets: 95% likelihood ratio (profile) limits.
+    By the same test: * p < 0.05, ** p < 0.01, *** p < 0.001.
     """
     if isinstance(fits, Mapping):
         model_names, fits = list(fits) if model_names is None else model_names, list(fits.values())

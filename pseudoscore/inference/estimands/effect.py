@@ -42,7 +42,8 @@ class Effect:
     >>> wine = ps.datasets.wine().assign(bitter=lambda data: 1 * (data.rating > 2))
     >>> results = smf.logit("bitter ~ temp + contact", wine).fit(disp=0)
     >>> ps.conf_int(results, estimand=ps.Effect("temp", compare="ratio")).round(2)
-    @@
+                          0     1
+    temp: warm / cold  1.39  3.07
     """
 
     variable: str

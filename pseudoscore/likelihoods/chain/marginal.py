@@ -21,7 +21,8 @@ from ..gaps import TRACE, gap_terms
 from .plackett import chain_probabilities
 from .stretches import Stretches, cut_into_stretches
 
-_NUMBERS = 400_000  # in the largest array of a block, which then stays near the cache
+_NUMBERS = 50_000  # in the largest array of a block, which then stays in the cache
+_FEWEST = 8  # stretches in a block, below which the calls cost more than the arithmetic
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,10 @@ class ChainLikelihood(Likelihood):
             if listed
             else 4 * self.categories ** min(part.seen.count(False), 3)
         )
-        length = max(1, _NUMBERS // (batch * grid * (self.cuts + len(part.seen) + 2) ** order))
+        length = max(
+            _FEWEST if grid < _NUMBERS // batch else 1,
+            _NUMBERS // (batch * grid * (self.cuts + len(part.seen) + 2) ** order),
+        )
         return (
             part.take(slice(start, start + length)) for start in range(0, len(part.subject), length)
         )
