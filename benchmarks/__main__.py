@@ -10,6 +10,7 @@ GROUPS = [
     "regression",
     "effects",
     "tables",
+    "likelihoods",
     "ordinal",
     "repeated",
     "proportions",

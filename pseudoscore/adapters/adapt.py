@@ -16,15 +16,23 @@ from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 from statsmodels.othermod.betareg import BetaModel
 from statsmodels.regression.linear_model import GLS, OLS, WLS
+from statsmodels.regression.mixed_linear_model import MixedLM
 
 from ..inference.analysis import Analysis
 from ..inference.sandwich import ReportedOnly
 from .base import Adapter
+from .beta import BetaAdapter
 from .category_gee import NominalGEEAdapter, OrdinalGEEAdapter
 from .fitted import Fitted, owner
 from .gee import GEEAdapter
-from .generic import BetaAdapter, GeneralizedPoissonAdapter, GenericAdapter, WithinStrataAdapter
+from .generic import (
+    GeneralizedPoissonAdapter,
+    GenericAdapter,
+    GenericBetaAdapter,
+    WithinStrataAdapter,
+)
 from .glm import GLMAdapter, GLSAdapter
+from .mixed import MixedLMAdapter
 from .multinomial import MultinomialAdapter
 from .negative_binomial import NegativeBinomialAdapter
 from .ordered import OrderedAdapter
@@ -43,6 +51,8 @@ _ADAPTERS: dict[type, type[Adapter]] = {
     OrderedModel: OrderedAdapter,
     GLS: GLSAdapter,
     PHReg: CoxAdapter,
+    BetaModel: BetaAdapter,
+    MixedLM: MixedLMAdapter,
     ConditionalLogit: MatchedAdapter,
     ZeroInflatedPoisson: ZeroInflatedAdapter,
     ZeroInflatedNegativeBinomialP: ZeroInflatedAdapter,
@@ -53,7 +63,7 @@ _GENERIC: dict[type, type[Adapter]] = {
     ConditionalLogit: WithinStrataAdapter,
     ConditionalPoisson: WithinStrataAdapter,
     GenericZeroInflated: GenericInflatedAdapter,
-    BetaModel: BetaAdapter,
+    BetaModel: GenericBetaAdapter,
     discrete.GeneralizedPoisson: GeneralizedPoissonAdapter,
     discrete.DiscreteModel: GenericAdapter,
     GenericLikelihoodModel: GenericAdapter,
@@ -85,7 +95,8 @@ def _adapter(model: Any) -> type[Adapter]:
     if not (matches := [kind for kind in _GENERIC if isinstance(model, kind)]):
         raise ValueError(
             f"{type(model).__name__} is not supported. Supported are GLM, GEE, OLS, WLS, GLS, the "
-            "discrete, ordered, conditional and beta models, PHReg and GenericLikelihoodModel."
+            "discrete, ordered, conditional and beta models, PHReg, MixedLM and "
+            "GenericLikelihoodModel."
         )
     return _GENERIC[matches[0]]
 
@@ -108,7 +119,7 @@ def _refittable(fitted: Fitted) -> Analysis:
     if not fitted.names:  # read first, since statsmodels copies the design to make up names
         raise ValueError("The model has no parameters. Give it at least one term.")
     model = adapter(fitted)
-    reported = None if fitted.extended else reproduced(model)
+    reported = reproduced(model) if model.same_estimates and not fitted.extended else None
     variance = model.variance()
     if isinstance(variance, ReportedOnly) and reported is None:
         raise ValueError(

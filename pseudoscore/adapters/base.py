@@ -35,6 +35,7 @@ class Adapter(FittedModel):
     facts: dict[str, str] = {}
     notes: list[str] = []
     information = "expected"  # the kind that its score test uses
+    same_estimates = True  # whether the fit maximised the likelihood that the problem has
     discrete = True  # whether its likelihood is a probability, not a density
 
     def __init__(self, fitted: Fitted) -> None:

@@ -27,7 +27,7 @@ class Standardises(Adapter):
 
     def _predict(self, rows: NewRows, kind: str) -> Predictions:
         """By default, for a mean whose coefficients come first among the parameters."""
-        matrix = np.pad(rows.exog, ((0, 0), (0, len(self.fitted.params) - rows.exog.shape[1])))
+        matrix = np.pad(rows.exog, ((0, 0), (0, len(self.parameters.names) - rows.exog.shape[1])))
         return Predictions(
             rows.index, matrix, rows.offset, self.mean_curve() if kind == "mean" else IDENTITY
         )

@@ -7,13 +7,12 @@ import numpy as np
 from scipy.linalg import block_diag
 from statsmodels.discrete import discrete_model as discrete
 from statsmodels.duration.hazard_regression import PHReg
-from statsmodels.othermod.betareg import BetaModel
 
 from ..engine.solvers.explicit import ExplicitProblem
 from ..engine.solvers.newton import Newton
 from ..inference.fitted import HasSubjects, Resamples, Structure
 from ..likelihoods.curves import Curve
-from ..likelihoods.generic import BetaLikelihood, GenericLikelihood, guarded, probed_basis
+from ..likelihoods.generic import GenericLikelihood, guarded, probed_basis
 from ..likelihoods.scaling import find_scaling
 from ..numerics.linalg import Array, quiet
 from .base import Adapter
@@ -75,8 +74,9 @@ class GenericAdapter(Adapter):
         else:
             basis, aliases = probed_basis(model.loglike, params), None
             guess = np.linalg.solve(basis, params)
-        kind = BetaLikelihood if type(model) is BetaModel else GenericLikelihood
-        likelihood = kind(model, basis, guess, _STEP if scalings else _PROBED_STEP, dispersion)
+        likelihood = GenericLikelihood(
+            model, basis, guess, _STEP if scalings else _PROBED_STEP, dispersion
+        )
         own = guess if params is fitted.params else np.nan * guess
         self.problem = ExplicitProblem(likelihood, own, Newton(stall=_STALL))
         ranges = {len(params) - 1: (0.0, np.inf)} if dispersion else {}
@@ -110,8 +110,8 @@ class GeneralizedPoissonAdapter(GenericAdapter, Standardises):
     """Its mean is log-linear."""
 
 
-class BetaAdapter(GenericAdapter, Standardises):
-    information, discrete = "expected", False
+class GenericBetaAdapter(GenericAdapter, Standardises):
+    discrete = False
 
     def designs(self) -> list[Array]:
         exog = self.fitted.exog

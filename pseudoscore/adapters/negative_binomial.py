@@ -7,7 +7,8 @@ from scipy.linalg import block_diag
 
 from ..engine.solvers.explicit import ExplicitProblem
 from ..inference.fitted import Structure
-from ..likelihoods.negative_binomial import NegativeBinomial, NegativeBinomialLikelihood
+from ..likelihoods.count_laws import NegativeBinomial
+from ..likelihoods.negative_binomial import NegativeBinomialLikelihood, QuadraticVariance
 from ..likelihoods.rows import Rows
 from ..likelihoods.scaling import Scaling, find_scaling
 from ..numerics.linalg import Array
@@ -72,7 +73,8 @@ class NegativeBinomialAdapter(CountAdapter, Standardises):
         )
         law = negative_binomial(np.asarray(model.endog, float), power, fitted.params[-1])
         rows, widths, guess = self._read([fitted.exog], law)
-        self.problem = ExplicitProblem(NegativeBinomialLikelihood(rows, widths, law), guess)
+        kind = QuadraticVariance if power == 2 else NegativeBinomialLikelihood
+        self.problem = ExplicitProblem(kind(rows, widths, law), guess)
         self.facts = {"Variance": f"mean + alpha * mean^{power:g}"}
 
     def structure(self) -> Structure:

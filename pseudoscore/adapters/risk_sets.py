@@ -1,5 +1,7 @@
 """PHReg and ConditionalLogit, which compare subjects within strata."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
@@ -9,6 +11,8 @@ from ..engine.problem import Problem
 from ..engine.solvers.explicit import ExplicitProblem
 from ..inference.fitted import HasSubjects, Structure
 from ..inference.sandwich import ReportedOnly, Sandwich
+from ..inference.simulation.replicates import Replicates
+from ..inference.simulation.risk_sets import matched_replicates, survival_replicates
 from ..inference.variances import ModelBased, Variance
 from ..likelihoods.cox import PartialLikelihood, Survival
 from ..likelihoods.matched import MatchedLikelihood, padded_sets
@@ -92,6 +96,9 @@ class CoxAdapter(RiskSetAdapter):
         shared = {"status": data.status, "entry times": data.entry, "strata": data.stratum}
         return self._structure("PHReg", [self.design], ties=data.efron, **shared)
 
+    def simulate(self, rng: np.random.Generator, reps: int) -> Iterator[Replicates]:
+        return survival_replicates(self.problem, rng, reps)
+
 
 class MatchedAdapter(RiskSetAdapter):
     def __init__(self, fitted: Fitted) -> None:
@@ -119,3 +126,6 @@ class MatchedAdapter(RiskSetAdapter):
 
     def structure(self) -> Structure:
         return self._structure("ConditionalLogit", [self.design], groups=self.number)
+
+    def simulate(self, rng: np.random.Generator, reps: int) -> Iterator[Replicates]:
+        return matched_replicates(self.problem, rng, reps)

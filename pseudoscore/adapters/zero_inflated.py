@@ -16,8 +16,8 @@ from ..inference.covariates import CovariateRows, mentions
 from ..inference.fitted import Structure
 from ..inference.predictions import Predictions, Request
 from ..inference.variances import HasScoreVariance
+from ..likelihoods.count_laws import Poisson
 from ..likelihoods.curves import IDENTITY, Distribution, Exponential, Logistic, Normal
-from ..likelihoods.negative_binomial import Poisson
 from ..likelihoods.zero_inflated import ZeroInflatedLikelihood
 from ..numerics.linalg import Array, norm
 from .covariates import Standardises

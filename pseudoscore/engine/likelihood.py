@@ -30,7 +30,7 @@ class Likelihood(ABC):
     domain: Domain = Domain()
     nonnegative: int | None = None  # a coordinate that cannot be negative, but can be 0
     rounding: float = 0.0  # error in the log-likelihood, beyond that of its own size
-    batched: bool = True  # whether many points cost little more than one
+    random_starts: bool = True  # whether other maxima are sought beyond `other_starts`
     concave: bool = False
     unimodal: bool = True  # whether every restricted fit has a single maximum
     costly_information: bool = False  # it takes many times as long as the gradient

@@ -23,6 +23,8 @@ class Estimates:
 
     analysis: Analysis
     targets: Targets
+    # The same targets as the fit itself estimated them, where that was not by our likelihood.
+    theirs: "Estimates | None" = None
 
     @cached_property
     def aliased(self) -> Array:
@@ -57,13 +59,13 @@ class Estimates:
         return dot(contrast, variance.problem.full.params[dataset])
 
     @property
-    def _effects(self) -> Array:
+    def effects(self) -> Array:
         return self.analysis.variance.design_effect * self.targets.traits.effect
 
     @cached_property
     def loadings(self) -> Array:
         """L, such that L L' is the estimates' covariance."""
-        scale = np.sqrt(self._effects)[:, None]
+        scale = np.sqrt(self.effects)[:, None]
         if self.reported is not None:
             return scale * self.targets.matrix @ square_root(self.reported.covariance).T
         variance, dataset, contrast = self.posed
@@ -122,7 +124,7 @@ class Estimates:
     def std_err(self) -> Array:
         analysis, matrix, finite = self.analysis, self.targets.matrix, np.isfinite(self.value)
         if self.reported is not None:
-            spread = np.sqrt(dot(matrix @ self.reported.covariance, matrix) * self._effects)
+            spread = np.sqrt(dot(matrix @ self.reported.covariance, matrix) * self.effects)
         else:
             spread = norm(self.loadings)
             spread[spread < _EXACT * self.step_length] = 0.0
@@ -154,7 +156,7 @@ class Estimates:
             )
         if self.ridge.any():
             warn(
-                f"Because of separation, a range of values of {self.targets.named(self.ridge)} "
+                f"A range of values of {self.targets.named(self.ridge)} "
                 f"fit equally well, and the estimate is only one of them. Report its profile or "
                 f"score limits.",
                 BoundaryWarning,
@@ -173,14 +175,21 @@ class Estimates:
                 BoundaryWarning,
             )
         problem, steady = self.analysis.problem, np.isfinite(self.std_err) & (self.std_err > 0)
-        if wald and self.targets.given is not None and steady.any() and problem.ran_off:
+        if (
+            wald
+            and self.theirs is None
+            and self.targets.given is not None
+            and steady.any()
+            and problem.ran_off
+        ):
             warn(
-                f"Some coefficient is infinite, and the delta method takes it as known, so the "
+                f"Some parameter is infinite or on its bound, and the delta method takes it as "
+                f"known, so the "
                 f"Wald limits of {self.targets.named(steady)} can be far too short. Use "
                 f"method='score'.",
                 BoundaryWarning,
             )
-        if wald and (exact := self.std_err == 0).any():
+        if wald and self.theirs is None and (exact := self.std_err == 0).any():
             warn(
                 f"The standard error of {self.targets.named(exact)} is 0, because the fit is on "
                 f"the boundary. Its Wald interval is a single point: use method='score'.",

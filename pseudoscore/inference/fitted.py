@@ -4,9 +4,9 @@ With those of `engine.capabilities` and `variances`, they decide which methods a
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, Protocol
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -55,6 +55,8 @@ class Structure:
     designs: list[Array]  # centred, if the model has constants of its own such as cut points
     positions: Array  # of the parameters that their columns multiply
     size: int
+    # For each random effect: its design, and the parameters that are 0 without it.
+    random: dict[str, tuple[Array, list[int]]] = field(default_factory=dict)
 
     def placed(self, matrix: Array) -> Array:
         """From a column for each of the designs' to one for each parameter."""
@@ -102,3 +104,22 @@ class HasSufficientStatistics(Protocol):
 class HasTable(Protocol):
     def with_estimand(self, estimand: Any) -> FittedModel:
         """The model whose one parameter is this function of the cell probabilities."""
+
+
+class Derived(NamedTuple):
+    label: str
+    function: Callable[[Array], Any]  # of the model's parameters, which may be jets
+    range: tuple[float, float] = (-np.inf, np.inf)
+    null: float = 0.0
+
+
+class HasDerived(Protocol):
+    """Its results show functions of its parameters."""
+
+    def derived(self) -> list[Derived]:
+        """One for each of the results' `params`."""
+
+    def named_estimands(self) -> dict[str, Callable[[], list[Derived]]]: ...
+
+    def as_reported(self) -> Any:
+        """The `Analysis` of the results' own estimates and covariance, if they have one."""

@@ -61,6 +61,10 @@ class Method(ABC):
         """For each set of contrasts."""
         return Reference(posed.variance.df)
 
+    def point(self, estimates: Estimates) -> tuple[Array, Array]:
+        """The estimates and standard errors that go with its limits."""
+        return estimates.value, estimates.std_err
+
     def caution(self, estimates: Estimates, limits: bool) -> None:
         """Warn of what makes the method unreliable; `limits` says that those are being found."""
         if isinstance(variance := estimates.analysis.variance, Sandwich) and self.has_statistic:

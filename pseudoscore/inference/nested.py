@@ -68,10 +68,18 @@ def nested(first: Analysis, second: Analysis) -> tuple[Analysis, Array]:
             "to the same rows, with the same options."
         )
     for analysis, larger, smaller in ((second, other, one), (first, one, other)):
-        if not any(
+        kept = all(
+            name in larger.random and _same(x[0], larger.random[name][0])
+            for name, x in smaller.random.items()
+        )
+        if kept and not any(
             outside(s, d).any() for s, d in zip(smaller.designs, larger.designs, strict=True)
         ):
-            if not len(matrix := reduction(larger, smaller.designs)):
+            dropped = {
+                i for name, x in larger.random.items() if name not in smaller.random for i in x[1]
+            }
+            matrix = np.r_[reduction(larger, smaller.designs), np.eye(larger.size)[sorted(dropped)]]
+            if not len(matrix):
                 raise ValueError("The two fits are the same model, so there is nothing to test.")
             return analysis, matrix
     raise ValueError(

@@ -55,9 +55,19 @@ class ListedCells(RowLikelihood):
         """The largest squared length of a row of the design, with a constant."""
         return 1 + float(np.einsum("cr,cr->r", self.rows.exog, self.rows.exog).max(initial=0.0))
 
-    def _cell_blocks(self, dataset: Array, layout: Array) -> Iterator[tuple[Rows, Rows]]:
+    def largest_variance(self, params: Array, factor: Array) -> float:
+        """Of any row's predictors, summed, where the parameters have this covariance factor."""
+        layout = self._layout(params)
+        loadings = layout[0] @ factor
+        spread = (loadings @ transpose(loadings)).sum(0)
+        blocks = self._cell_blocks(np.zeros(1, int), layout, self.breadth)
+        return max(float(design.quadratic_forms(spread).max()) for _, design in blocks)
+
+    def _cell_blocks(
+        self, dataset: Array, layout: Array, breadth: int = 0
+    ) -> Iterator[tuple[Rows, Rows]]:
         """Each block, and the same with the columns that the layout has."""
-        for _, rows in self.blocks(dataset, self._cell_breadth):
+        for _, rows in self.blocks(dataset, breadth or self._cell_breadth):
             ones = np.ones((layout.shape[2] - len(rows.exog), rows.exog.shape[1]))
             yield rows, replace(rows, exog=np.r_[rows.exog, ones]) if len(ones) else rows
 

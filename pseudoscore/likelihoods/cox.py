@@ -13,11 +13,11 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from ..engine.likelihood import Likelihood
 from ..engine.problem import Fit
 from ..engine.separation import MOST_PAIRS, Cone, cone_of
 from ..numerics.intervals import Intervals
 from ..numerics.linalg import ROUNDING, Array, transpose
+from .exponential import ExponentialFamily
 
 
 @dataclass(frozen=True)
@@ -34,9 +34,7 @@ class Survival:
     efron: bool
 
 
-class PartialLikelihood(Likelihood):
-    concave, batch_size = True, 64
-
+class PartialLikelihood(ExponentialFamily):
     def __init__(self, data: Survival) -> None:
         self.data, self.size, count = data, data.exog.shape[1], len(data.time)
         # One axis holds every stratum's failure times, latest first, so that risk sets only grow.
@@ -103,6 +101,15 @@ class PartialLikelihood(Likelihood):
             residuals.append(shared(means) - (shared(np.ones(1)) - self.events[:, None]) * exog)
             residuals[-1][self.failing] -= self.events[self.failing, None] * tied
         return loading @ transpose(np.array(residuals))
+
+    def hazard_jumps(self, params: Array) -> Array:
+        """For each subject who failed, a share of Breslow's jump at that time, on the log scale."""
+        data = self.data
+        linear = data.exog @ params + data.offset
+        shift, times, _ = self.risk.weighted(
+            np.where(self.risk.first < self.risk.stop, linear, -np.inf)
+        )
+        return -(shift + np.log(times(np.ones((len(linear), 1)))[:, 0]))[self.tie]
 
     def recession_cone(self, fit: Fit) -> Cone | None:
         """Each failure must outrank its risk set; a later failure in it speaks for its own."""

@@ -86,7 +86,11 @@ class WeightedModel:
 class GenericLikelihood(Likelihood):
     """The model's parameters are basis @ ours. Differences are taken over `step` units."""
 
-    costly_information, batched, batch_size = True, False, 16  # each point is a call of its own
+    costly_information, random_starts, batch_size = (
+        True,
+        False,
+        16,
+    )  # each point is a call of its own
 
     def __init__(
         self, model: Any, basis: Array, guess: Array, step: float, dispersion: bool
@@ -203,12 +207,3 @@ class GenericLikelihood(Likelihood):
 
         scores = [self._differenced(each, self._clear_of_bound(point)) for point in params]
         return loading @ transpose(np.array(scores))
-
-
-class BetaLikelihood(GenericLikelihood):
-    """statsmodels' beta regression has the expected information too."""
-
-    def score_information(self, dataset: Array, params: Array, observed: Array | None) -> Array:
-        if isinstance(self.model, WeightedModel):
-            return super().score_information(dataset, params, observed)
-        return np.array([self._own_information(point, observed=False) for point in params])

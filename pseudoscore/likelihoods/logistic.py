@@ -8,19 +8,12 @@ import numpy as np
 from ..engine.problem import Fit
 from ..numerics.linalg import Array, matvec, transpose
 from .glm import CountLikelihood
-from .rows import Rows, block_of
+from .rows import Rows, block_of, weighted_logs
 
 _LEAST_ODDS = 1e-130  # under separation; their square must stay in range
 
 _KEPT = 1_000_000  # odds to keep from a step, for the statistic that follows it
 _FAR = 700.0  # the largest predictor whose odds are in range
-
-
-def _weighted_logs(values: Array, weights: Array) -> Array:
-    """log(values) @ weights. With equal weights, eight values at a time share one log."""
-    whole = values.shape[1] // 8 * 8 if weights.min() == weights.max() else 0
-    products = values[:, :whole].reshape(len(values), 8, -1).prod(1)
-    return np.log(products).sum(1) * weights[0] + np.log(values[:, whole:]) @ weights[whole:]
 
 
 class LogisticLikelihood(CountLikelihood):
@@ -49,7 +42,7 @@ class LogisticLikelihood(CountLikelihood):
         for _, rows, odds in self._odds(dataset, params):
             weights, total = rows.weights[0], odds + 1
             weighted, hits = rows.exog * weights, rows.response[0]
-            loglike += params @ (weighted @ hits) - _weighted_logs(total, weights)
+            loglike += params @ (weighted @ hits) - weighted_logs(total, weights)
             loglike += 0.0 if rows.offset is None else rows.offset @ (hits * weights)
             gradient += np.reciprocal(total, out=total) @ weighted.T + weighted @ (hits - 1)
         return loglike + 0 * loglike, gradient

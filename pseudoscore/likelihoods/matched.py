@@ -7,15 +7,16 @@ the mean and variance of the cases' summed covariates, in time linear in the cov
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
 
-from ..engine.likelihood import Likelihood
 from ..engine.problem import Fit
 from ..engine.separation import MOST_PAIRS, Cone, cone_of
 from ..numerics.linalg import ROUNDING, Array, Batch, dot, matvec, transpose, vecmat
+from .exponential import ExponentialFamily
 
 _NUMBERS = 2_000_000  # in the table of B, or in the forward pass, for one block of sets
 
@@ -46,15 +47,32 @@ def padded_sets(exog: Array, offset: Array, cases: Array, number: Array) -> list
     return blocks
 
 
+def _log_sums(linear: Array, most: int) -> Array:
+    """log B (members + 1, batch, sets, up to the most cases)."""
+    logs = np.full((linear.shape[2] + 1, *linear.shape[:2], most + 1), -np.inf)
+    logs[..., 0] = 0.0
+    for j in reversed(range(linear.shape[2])):
+        chosen = linear[..., j, None] + logs[j + 1, ..., :-1]
+        logs[j, ..., 1:] = np.logaddexp(logs[j + 1, ..., 1:], chosen)
+    return logs
+
+
 def _terms(sets: Sets, params: Array) -> tuple[Array, Array, Array]:
     """Each set's log-likelihood and score (batch, sets, ...), and its members' cross moments."""
     exog, totals, members = sets.exog, sets.cases.sum(1), sets.cases.shape[1]
     linear, each = np.moveaxis(exog @ params.T, -1, 0) + sets.offset, np.arange(len(sets))
-    logs = np.full((members + 1, *linear.shape[:2], totals.max() + 1), -np.inf)
-    logs[..., 0] = 0.0
-    for j in reversed(range(members)):
-        chosen = linear[..., j, None] + logs[j + 1, ..., :-1]
-        logs[j, ..., 1:] = np.logaddexp(logs[j + 1, ..., 1:], chosen)
+    if totals.max() == 1:  # the usual design, in which the recursion is a single sum
+        peak = linear.max(-1, keepdims=True)
+        odds = np.exp(linear - peak)
+        mass = odds.sum(-1, keepdims=True)
+        loglike = np.where(sets.cases, linear - peak, 0.0).sum(-1) - np.log(mass[..., 0])
+        shares = (odds / mass).swapaxes(0, 1)
+        return (
+            loglike,
+            (shares @ exog).swapaxes(0, 1),
+            (shares / 2).swapaxes(0, 1)[..., None] * exog,
+        )
+    logs = _log_sums(linear, totals.max())
     # By the number still to choose: the state's chance, and that times the mean of the sum so far.
     state, sums = np.zeros(logs.shape[1:]), np.zeros((*logs.shape[1:], exog.shape[2]))
     state[:, each, totals], cross = 1.0, np.empty((*linear.shape, exog.shape[2]))
@@ -73,9 +91,7 @@ def _terms(sets: Sets, params: Array) -> tuple[Array, Array, Array]:
     return loglike, sums[..., 0, :], cross
 
 
-class MatchedLikelihood(Likelihood):
-    concave, batch_size = True, 64
-
+class MatchedLikelihood(ExponentialFamily):
     def __init__(self, blocks: list[Sets], weights: Array) -> None:
         """`weights` (datasets, sets) say how many times each set counts."""
         self.blocks, self.weights, self.datasets = blocks, weights, len(weights)
@@ -116,6 +132,20 @@ class MatchedLikelihood(Likelihood):
         for sets in self._parts(params):
             scores[:, sets.number] = vecmat(1.0 * sets.cases, sets.exog) - _terms(sets, params)[1]
         return loading @ transpose(scores * self.weights[dataset, :, None])
+
+    def drawn(self, rng: np.random.Generator, params: Array) -> Self:
+        """With each set's cases chosen afresh, in their own number."""
+        blocks = []
+        for sets in self._parts(params[None]):
+            linear, left = sets.exog @ params + sets.offset, sets.cases.sum(1)
+            logs, each = _log_sums(linear[None], left.max())[:, 0], np.arange(len(sets))
+            cases = np.zeros_like(sets.cases)
+            for j, (before, after) in enumerate(pairwise(logs)):
+                passed = np.exp(after[each, left] - before[each, left])
+                cases[:, j] = rng.random(len(sets)) >= passed
+                left = left - cases[:, j]
+            blocks.append(replace(sets, cases=cases))
+        return type(self)(blocks, self.weights)
 
     def score_covariances(self, dataset: Array, full: Array, other: Array) -> tuple[Array, Array]:
         """As for any exponential family in its canonical parameters."""

@@ -1,10 +1,12 @@
 """Baseline-category logits. The parameters are each later category's coefficients in turn."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..numerics.linalg import Array, dot, identity
 from .cells import Cells, ListedCells
-from .rows import CategoryRows, Inequalities, Rows
+from .rows import CategoryRows, Inequalities, Rows, weighted_logs
 
 
 class MultinomialLikelihood(CategoryRows, ListedCells):
@@ -55,6 +57,39 @@ class MultinomialLikelihood(CategoryRows, ListedCells):
         gradient = ((chosen - probs)[:, 1:] * rows.weights[:, None]) @ rows.exog.T
         sums = dot((logs * chosen).sum(1), rows.weights), gradient.reshape(len(params), -1)
         return (*sums, self._information(rows, probs)) if curved else sums
+
+    def _shares(self, dataset: Array, params: Array) -> Iterator[tuple[Rows, Array, Array]]:
+        """Blocks, with the later categories' probabilities and the reciprocal of the baseline's."""
+        for _, rows in self.blocks(dataset, 1):
+            odds = params.reshape(-1, len(rows.exog)) @ rows.exog
+            odds = np.exp(odds, out=odds).reshape(len(params), self.categories - 1, -1)
+            total = odds.sum(1) + 1
+            yield rows, np.divide(odds, total[:, None], out=odds), total
+
+    def first_derivatives(self, dataset: Array, params: Array) -> tuple[Array, Array]:
+        """Less exact in the far tails than `derivatives`, and NaN where the odds overflow."""
+        if self.datasets > 1:
+            return super().first_derivatives(dataset, params)
+        loglike, gradient = np.zeros(len(params)), np.zeros(params.shape)
+        for rows, probs, total in self._shares(dataset, params):
+            weighted = (rows.exog * rows.weights).T
+            statistic = (self._chosen(rows)[0, 1:] @ weighted).ravel()
+            loglike += params @ statistic - weighted_logs(total, rows.weights[0])
+            gradient += statistic - (probs.reshape(-1, len(weighted)) @ weighted).reshape(
+                params.shape
+            )
+        return loglike, gradient
+
+    def information_times(self, dataset: Array, params: Array, vectors: Array) -> Array:
+        total = np.zeros(vectors.shape)
+        for rows, probs, _ in self._shares(dataset, params):
+            moves = (vectors.reshape(-1, len(rows.exog)) @ rows.exog).reshape(probs.shape)
+            moves *= probs
+            probs *= moves.sum(1, keepdims=True)
+            moves -= probs
+            moves *= rows.weights[:, None]
+            total += (moves.reshape(-1, rows.exog.shape[1]) @ rows.exog.T).reshape(vectors.shape)
+        return total
 
     def _expected(self, rows: Rows, params: Array) -> Array:
         return self._information(rows, self._cells(rows, params))

@@ -1,17 +1,13 @@
-"""Negative binomial regression with variance mean + alpha mean^power, down to alpha = 0.
-
-With a = alpha mean^(power - 2), x = a mean and L(x) = log(1 + x) / x, one observation has the
-log-likelihood A(y, a) + y log(mean) - y log(1 + x) - mean L(x), where A is the sum of
-log(1 + a j) over j < y. Every part is smooth at a = 0, which is the Poisson model.
-"""
+"""Negative binomial regression, and what it shares with the zero-inflated models."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import reduce
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
-from numpy.polynomial import Polynomial
+import pandas as pd
+from numpy.polynomial import chebyshev
 from scipy import special
 
 from ..engine.domain import Domain
@@ -19,140 +15,13 @@ from ..engine.problem import Fit
 from ..numerics.linalg import ROUNDING, Array, identity
 from .cells import Cells, ListedCells
 from .count_cells import CELLS, count_grid
+from .count_laws import NegativeBinomial, log_rising, spread_information
 from .predictors import Curvatures, SeveralPredictors, Slopes
 from .rows import Inequalities, Rows, block_of
 
 _ALPHAS = 0.0, 5.0  # in units of a moderate one, from which other maxima are sought
-
-_SERIES = 0.03  # below this the closed forms cancel, and the series here are exact to rounding
-_FISHER, _FISHER_TERMS = 0.1, 36  # the a below which so many terms of Fisher's series are enough
-# The trapezoid rule in log time: outside this range, and at this spacing, its error is under 1e-9.
-_LOG_RANGE, _SPACING = (-7.0, 3.8), 0.35
-_LEAST_PREDICTOR = -100.0  # keeps the cubes of the mean and of its reciprocal in range
-
-_RATIO_SERIES = Polynomial((-1.0) ** np.arange(12) / np.arange(1, 13))
-_RATIO = [_RATIO_SERIES.deriv(order) for order in range(3)]
-_STIRLING_SERIES = Polynomial([0, 1 / 12, 0, -1 / 360, 0, 1 / 1260, 0, -1 / 1680])
-_STIRLING = [_STIRLING_SERIES.deriv(order) for order in range(3)]
-
-
-def _log_ratio(x: Array) -> Array:
-    """L and its first two derivatives."""
-    value = np.log1p(x) / x
-    first = (1 / (1 + x) - value) / x
-    result = np.stack([value, first, -(1 / (1 + x) ** 2 + 2 * first) / x])
-    if (small := x < _SERIES).any():
-        result[:, small] = [series(x[small]) for series in _RATIO]
-    return result
-
-
-def _log_rising(count: Array, spread: Array) -> Array:
-    """A and its first two derivatives in a; by Stirling's series where a is small."""
-    count, spread = np.broadcast_arrays(count, spread)
-    result = np.zeros((3, *count.shape))
-    needed, small = (count != 0) & (count != 1), spread < _SERIES
-    y, size = count[needed & ~small], 1 / spread[needed & ~small]
-    digamma = special.digamma(y + size) - special.digamma(size)
-    trigamma = special.zeta(2, y + size) - special.zeta(2, size)
-    result[:, needed & ~small] = [
-        special.gammaln(y + size) - special.gammaln(size) - y * np.log(size),
-        size * (y - size * digamma),
-        size**2 * (2 * size * digamma + size**2 * trigamma - y),
-    ]
-    if (needed := needed & small).any():
-        y, a = count[needed], spread[needed]
-        ratio, shrink = _log_ratio(a * y), 1 / (1 + a * y)
-        far, near = ([series(at) for series in _STIRLING] for at in (a * shrink, a))
-        result[:, needed] = [
-            (y - 0.5) * np.log1p(a * y) + y * (ratio[0] - 1) + far[0] - near[0],
-            (y - 0.5) * y * shrink + y**2 * ratio[1] + far[1] * shrink**2 - near[1],
-            y**3 * ratio[2]
-            - (y - 0.5) * (y * shrink) ** 2
-            + (far[2] * shrink - 2 * y * far[1]) * shrink**3
-            - near[2],
-        ]
-    return result
-
-
-def _spread_information(mean: Array, spread: Array) -> Array:
-    """The expected information for a: Fisher's series for small a, and otherwise an integral."""
-    mean, spread = np.broadcast_arrays(mean, spread)
-    result, small = np.empty(mean.shape), spread < _FISHER
-    a, scaled = spread[small], mean[small] / (1 + spread[small] * mean[small])
-    term = scaled**2 / (1 + a)
-    total = term / 2
-    for j in range(2, _FISHER_TERMS):
-        term = term * j * a**2 * scaled / (1 + j * a)
-        total += term / (j + 1)
-    result[small] = total
-    # E[trigamma(r) - trigamma(r + y)] is an integral over the generating function of y.
-    mu, size = mean[~small], 1 / spread[~small]
-    total = np.zeros(len(mu))
-    lowest = _LOG_RANGE[0] - np.log1p((mu / size).max(initial=0.0))
-    for node in np.arange(lowest, _LOG_RANGE[1], _SPACING):
-        time = np.exp(node) / size
-        decay = -np.expm1(-time)
-        absent = -np.expm1(-size * np.log1p(mu / size * decay))
-        total += (
-            _SPACING * time * np.exp(-size * time) * (time / decay * absent + np.expm1(-mu * time))
-        )
-    result[~small] = size**4 * total
-    return result
-
-
-@dataclass(frozen=True)
-class NegativeBinomial:
-    """One row's distribution. Its predictors are the log mean and alpha / `unit`."""
-
-    power: float
-    unit: float
-
-    def state(self, predictors: list[Array]) -> tuple[Array, Array, Array]:
-        """The mean, a, and the derivative of a in the second predictor."""
-        mean, alpha = np.exp(np.maximum(predictors[0], _LEAST_PREDICTOR)), predictors[1]
-        factor = self.unit * (np.ones(1) if self.power == 2 else mean ** (self.power - 2))
-        return mean, np.where(alpha >= 0, alpha, np.nan) * factor, factor
-
-    def terms(self, predictors: list[Array], y: Array) -> tuple[Array, Slopes, Curvatures]:
-        (mean, a, factor), tilt = self.state(predictors), self.power - 2
-        rising, ratio, shrink = _log_rising(y, a), _log_ratio(a * mean), 1 / (1 + a * mean)
-        loglike = rising[0] + y * np.log(mean * shrink) - mean * ratio[0]
-        by_log = (y - mean) * shrink
-        by_a = rising[1] - y * mean * shrink - mean**2 * ratio[1]
-        log_log, log_a = mean * (1 + a * y) * shrink**2, by_log * mean * shrink
-        a_a = mean**3 * ratio[2] - rising[2] - y * (mean * shrink) ** 2
-        drift = tilt * a
-        curvatures = {
-            (0, 0): log_log + drift * (2 * log_a + drift * a_a - tilt * by_a),
-            (0, 1): factor * (log_a + drift * a_a - tilt * by_a),
-            (1, 1): factor**2 * a_a,
-        }
-        return loglike, [by_log + drift * by_a, factor * by_a], curvatures
-
-    def fisher(self, predictors: list[Array]) -> Curvatures:
-        mean, a, factor = self.state(predictors)
-        spread, drift = _spread_information(mean, a), (self.power - 2) * a
-        slopes = mean / (1 + a * mean) + drift**2 * spread
-        return {(0, 0): slopes, (0, 1): drift * factor * spread, (1, 1): factor**2 * spread}
-
-    def draw(self, rng: np.random.Generator, predictors: list[Array], count: int) -> Array:
-        mean, a, _ = self.state(predictors)
-        a = np.maximum(a, 10 * ROUNDING)
-        return rng.poisson(rng.gamma(1 / a, a * mean, (count, mean.shape[1]))).astype(float)
-
-
-class Poisson:
-    """The same for alpha = 0, whose only predictor is the log mean."""
-
-    def terms(self, predictors: list[Array], y: Array) -> tuple[Array, Slopes, Curvatures]:
-        mean = np.exp(predictors[0])
-        return y * predictors[0] - mean, [y - mean], {(0, 0): mean}
-
-    def fisher(self, predictors: list[Array]) -> Curvatures:
-        return {(0, 0): np.exp(predictors[0])}
-
-    def draw(self, rng: np.random.Generator, predictors: list[Array], count: int) -> Array:
-        return rng.poisson(np.exp(predictors[0]), (count, predictors[0].shape[1])).astype(float)
+_CLEAR = 1e-3  # an a above which the closed forms keep twelve digits
+_DIGITS, _MOST_NODES = 19.0, 60  # of the interpolation, in natural logs; and its highest degree
 
 
 class CountRows(SeveralPredictors):
@@ -179,7 +48,9 @@ class CountRows(SeveralPredictors):
 class NegativeBinomialLikelihood(CountRows, ListedCells):
     _cell_breadth = 2 * CELLS
 
-    def _terms(self, predictors: list[Array], response: Array) -> tuple[Array, Slopes, Curvatures]:
+    def _terms(
+        self, predictors: list[Array], response: Array, curved: bool
+    ) -> tuple[Array, Slopes, Curvatures]:
         return self.law.terms(predictors, response)
 
     def _fisher(self, predictors: list[Array]) -> Curvatures:
@@ -228,3 +99,57 @@ class NegativeBinomialLikelihood(CountRows, ListedCells):
 
     def draw(self, rng: np.random.Generator, params: Array, cells: Array, count: int) -> Array:
         return self.law.draw(rng, self._predictors(self.rows, params[None]), count)
+
+
+class QuadraticVariance(NegativeBinomialLikelihood):
+    """The usual model. Its rows share one a, so special functions are needed at few points."""
+
+    def _spreads(self, params: Array) -> Array | None:
+        """a (batch, 1), if the quick forms serve."""
+        spreads = params[:, -1:] * self.law.unit
+        quick = self.costly_information and self.datasets == 1 and spreads.min() > _CLEAR
+        return spreads if quick else None
+
+    def _log_means(self, dataset: Array, params: Array) -> Iterator[tuple[Rows, Array]]:
+        for _, rows in self.blocks(dataset, 1):
+            rows = replace(rows, exog=rows.exog[:-1])
+            yield rows, rows.predictor(params[:, :-1])
+
+    def first_derivatives(self, dataset: Array, params: Array) -> tuple[Array, Array]:
+        if (a := self._spreads(params)) is None:
+            return super().first_derivatives(dataset, params)
+        which, counts = pd.factorize(self.rows.response[0])
+        loglike, by_a, _ = log_rising(counts, a) @ np.bincount(which, self.rows.weights[0])
+        slopes, size = np.zeros((len(params), self.size - 1)), 1 / a[:, 0]
+        for rows, linear in self._log_means(dataset, params):
+            weights, y = rows.weights[0], rows.response[0]
+            loglike += linear @ (weights * y)
+            mean, both = np.exp(linear, out=linear), np.c_[weights, weights * y]
+            total = a * mean + 1
+            residual, (plain, counted) = (y - mean) / total, (np.log(total) @ both).T
+            loglike -= counted + size * plain
+            by_a += size * (size * plain + residual @ weights - weights @ y)
+            slopes += residual @ (rows.exog * weights).T
+        return loglike, np.c_[slopes, by_a * self.law.unit]
+
+    def score_information(self, dataset: Array, params: Array, observed: Array | None) -> Array:
+        """A row's information for a is interpolated in its log mean, by a Chebyshev series."""
+        if (a := self._spreads(params)) is None:
+            return super().score_information(dataset, params, observed)
+        ends = np.array([(x.min(), x.max()) for _, x in self._log_means(dataset, params)])
+        low, high = ends.min(), ends.max() + _CLEAR
+        # The nearest singularity is pi from the real line, which sets the rate of convergence.
+        degree = np.ceil(_DIGITS / np.arcsinh(2 * np.pi / (high - low)))
+        if not degree <= _MOST_NODES:
+            return super().score_information(dataset, params, observed)
+        middle, half = (low + high) / 2, (high - low) / 2
+        series: Any = chebyshev.chebinterpolate(
+            lambda x: cast(Any, np.log(spread_information(np.exp(middle + half * x), a)).T),
+            int(degree),
+        )
+        information = np.zeros((len(params), self.size, self.size))
+        for rows, linear in self._log_means(dataset, params):
+            logs = chebyshev.chebval((linear - middle) / half, series[..., None], tensor=False)
+            information[:, -1, -1] += np.exp(logs) @ rows.weights[0] * self.law.unit**2
+            information[:, :-1, :-1] += rows.grams(rows.weights / (np.exp(-linear) + a))
+        return information

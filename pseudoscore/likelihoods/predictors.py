@@ -24,8 +24,10 @@ class SeveralPredictors(RowLikelihood):
         self.offset_at, self.breadth = offset_at, len(widths) + 1
 
     @abstractmethod
-    def _terms(self, predictors: list[Array], response: Array) -> tuple[Array, Slopes, Curvatures]:
-        """Each row's log-likelihood, with its derivatives."""
+    def _terms(
+        self, predictors: list[Array], response: Array, curved: bool
+    ) -> tuple[Array, Slopes, Curvatures]:
+        """Each row's log-likelihood, with its derivatives; the second ones if `curved`."""
 
     @abstractmethod
     def _fisher(self, predictors: list[Array]) -> Curvatures:
@@ -49,7 +51,9 @@ class SeveralPredictors(RowLikelihood):
         return information
 
     def _sums(self, rows: Rows, params: Array, curved: bool) -> tuple[Array, ...]:
-        loglike, slopes, curvatures = self._terms(self._predictors(rows, params), rows.response)
+        loglike, slopes, curvatures = self._terms(
+            self._predictors(rows, params), rows.response, curved
+        )
         pairs = zip(slopes, self.spans, strict=True)
         gradient = np.hstack([(slope * rows.weights) @ rows.exog[span].T for slope, span in pairs])
         sums = dot(loglike, rows.weights), gradient
@@ -59,7 +63,7 @@ class SeveralPredictors(RowLikelihood):
         return self._assemble(rows, self._fisher(self._predictors(rows, params)))
 
     def _loaded_scores(self, rows: Rows, params: Array, loading: Array) -> Array:
-        slopes = self._terms(self._predictors(rows, params), rows.response)[1]
+        slopes = self._terms(self._predictors(rows, params), rows.response, False)[1]
         pairs = zip(slopes, self.spans, strict=True)
         parts = ((loading[..., span] @ rows.exog[span]) * slope[:, None] for slope, span in pairs)
         return reduce(np.add, parts) * rows.weights[:, None]

@@ -214,3 +214,10 @@ class CategoryRows(ComparesCounts, CellRows):
 def block_of(values: Array, dataset: Array, span: slice) -> Array:
     """From values that have an entry for each data set, or one that all share."""
     return values[..., span] if len(values) == 1 else values[dataset, ..., span]
+
+
+def weighted_logs(values: Array, weights: Array) -> Array:
+    """log(values) @ weights. With equal weights, eight values at a time share one log."""
+    whole = values.shape[1] // 8 * 8 if weights.min() == weights.max() else 0
+    products = values[:, :whole].reshape(len(values), 8, -1).prod(1)
+    return np.log(products).sum(1) * weights[0] + np.log(values[:, whole:]) @ weights[whole:]

@@ -58,7 +58,9 @@ class ZeroInflatedLikelihood(CountRows):
         spreads = {(i, j): added * drawn * gaps[i] * gaps[j] for i, j in pairs}
         return loglike, [added * rise - drawn * fall, *(drawn * x for x in slopes)], means, spreads
 
-    def _terms(self, predictors: list[Array], response: Array) -> tuple[Array, Slopes, Curvatures]:
+    def _terms(
+        self, predictors: list[Array], response: Array, curved: bool
+    ) -> tuple[Array, Slopes, Curvatures]:
         loglike, slopes, means, spreads = self._mixture(predictors, response)
         return loglike, slopes, {pair: means.get(pair, 0.0) - spreads[pair] for pair in spreads}
 

@@ -25,7 +25,7 @@ from ..likelihoods.chain.patterns import MAX_STRETCH_PATTERNS, ListedChain
 from ..likelihoods.chain.stretches import Stretches
 from ..numerics.linalg import quiet
 from .base import CategoricalModel
-from .categorical_results import Cells
+from .categorical_results import FittedCounts
 from .cumulative import CumulativeLogitModel
 from .fitted import SampleFit
 from .marginal import MarginalCumulativeLogit
@@ -173,7 +173,7 @@ class AssociatedCumulativeLogit(MarginalCumulativeLogit):
         return strata if len(strata.counts) == count else None
 
     @quiet
-    def _cells(self) -> Cells:
+    def _cells(self) -> FittedCounts:
         likelihood, params = self._problem.likelihood, self._problem.full.params
         panel, categories, size = likelihood.panel, len(self.levels), likelihood.size
         design, first = panel.alike(panel.response[0] < 0)
@@ -192,12 +192,12 @@ class AssociatedCumulativeLogit(MarginalCumulativeLogit):
                 likelihood.patterns(whole, params)[..., 0, :] * strata.counts.sum(1), -1, 0
             )
             fitted = fitted[0] if len(fitted) == 1 else fitted
-            return Cells.of(strata.counts.reshape(fitted.shape), fitted, df_resid, size)
+            return FittedCounts.of(strata.counts.reshape(fitted.shape), fitted, df_resid, size)
         weights = panel.weights[0]
         ratios = np.log(weights / np.bincount(design, weights)[design]) - likelihood.subject_logs(
             params[0]
         )
-        return Cells(
+        return FittedCounts(
             *self._row_counts(),
             float(weights @ np.expm1(ratios)),
             float(2 * weights @ ratios),

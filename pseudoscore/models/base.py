@@ -21,7 +21,7 @@ from ..engine.problem import Problem
 from ..exceptions import listing
 from ..inference.predictions import Predictions
 from ..numerics.linalg import Array
-from .categorical_results import CategoricalResults, Cells
+from .categorical_results import CategoricalResults, FittedCounts
 from .fitted import CategoricalFit
 
 
@@ -52,7 +52,7 @@ class CategoricalModel(LikelihoodModel, ABC):
             -information[0],
         )
 
-    def _cells(self) -> Cells:
+    def _cells(self) -> FittedCounts:
         """The fit's observed and expected counts, unless its results have their own."""
         raise NotImplementedError
 

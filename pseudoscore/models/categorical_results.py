@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Cells:
+class FittedCounts:
     """Observed and expected counts, and how well they agree."""
 
     observed: Array
@@ -34,7 +34,7 @@ class Cells:
 
     @classmethod
     @quiet
-    def of(cls, observed: Array, fitted: Array, df_resid: int, free_params: int) -> "Cells":
+    def of(cls, observed: Array, fitted: Array, df_resid: int, free_params: int) -> "FittedCounts":
         seen = observed > 0
         pearson = ((observed - fitted) ** 2 / fitted)[seen].sum() + fitted[~seen].sum()
         deviance = 2 * special.kl_div(observed, fitted).sum()
@@ -111,7 +111,7 @@ class CategoricalResults(Results):
         return Analysis(fitted, _variance(fitted, self.cov_type, self.cov_kwds, self.use_t))
 
     @cached_property
-    def _cells(self) -> Cells:
+    def _cells(self) -> FittedCounts:
         return self.model._cells()
 
     @property

@@ -24,7 +24,7 @@ from ..likelihoods.tables.compound import Combined
 from ..likelihoods.tables.functions import FunctionLink
 from ..likelihoods.tables.sampling import DEPENDENT, influences, ordinary_point, samples_of
 from ..numerics.linalg import Array, independent_columns, norm, quiet
-from .categorical_results import Cells
+from .categorical_results import FittedCounts
 from .fitted import CategoricalFit
 from .tabulated import ConstrainedModel
 
@@ -116,13 +116,13 @@ class ConstrainedMultinomial(ConstrainedModel):
         """Not available: the model is given by functions of a table."""
         raise ValueError("ConstrainedMultinomial takes a table. Make one with pd.crosstab.")
 
-    def _cells(self) -> Cells:
+    def _cells(self) -> FittedCounts:
         table, problem = self._table, self._problem
         fitted = problem.fitted[0, 0, : len(table.counts)]
         fitted = np.where(problem.full.converged[0], fitted, np.nan)
         df_resid = len(table.constraints)
         free = len(table.counts) - table.samples.shape[1] - df_resid
-        return Cells.of(
+        return FittedCounts.of(
             table.counts.reshape(self._shape), fitted.reshape(self._shape), df_resid, free
         )
 

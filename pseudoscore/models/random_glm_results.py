@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from ..numerics.linalg import TINY, Array, quiet
-from .categorical_results import Cells
+from .categorical_results import FittedCounts
 from .mixed import MixedResults
 
 
@@ -23,12 +23,12 @@ class MixedGLMResults(MixedResults):
 
     @cached_property
     @quiet
-    def _cells(self) -> Cells:
+    def _cells(self) -> FittedCounts:
         model, sample = self.model, self.model._sample
         linear = self.predict(which="linear").to_numpy() + self._intercepts()[sample.subject]
         observed, fitted = sample.response / sample.row_weights, model._family.curve.mean(linear)
         pearson, deviance = (float((x**2).sum()) for x in self._residuals(observed, fitted))
-        return Cells(
+        return FittedCounts(
             observed, fitted, pearson, deviance, len(fitted) - len(self.params), len(self.params)
         )
 

@@ -16,7 +16,7 @@ from ..likelihoods.mixed.averages import averaged_tails
 from ..likelihoods.mixed.clusters import merge_clusters
 from ..likelihoods.mixed.ordinal import RandomInterceptLikelihood
 from ..numerics.linalg import Array, quiet, row_codes
-from .categorical_results import CategoricalResults, Cells
+from .categorical_results import CategoricalResults, FittedCounts
 from .cumulative import CumulativeLogitModel
 from .mixed import MixedResults, RandomInterceptFit, check_clusters
 from .tabulated import tabulate
@@ -75,7 +75,7 @@ class RandomInterceptCumulativeLogit(CumulativeLogitModel):
         )
 
     @quiet
-    def _cells(self) -> Cells:
+    def _cells(self) -> FittedCounts:
         """A table when all subjects share the occasions; otherwise rows by categories."""
         sample, problem = self._sample, self._problem
         size, params, categories = problem.size, problem.full.params, len(self.levels)
@@ -93,11 +93,13 @@ class RandomInterceptCumulativeLogit(CumulativeLogitModel):
             fitted = np.concatenate([probs[0, :, 0] for _, probs in blocks]) * totals[:, None]
             shape = strata.shape if len(totals) == 1 else (len(totals), *strata.shape)
             df_resid = len(totals) * (prod(strata.shape) - 1) - size
-            return Cells.of(strata.counts.reshape(shape), fitted.reshape(shape), df_resid, size)
+            return FittedCounts.of(
+                strata.counts.reshape(shape), fitted.reshape(shape), df_resid, size
+            )
         observed, fitted = self._row_counts()
         df_resid = likelihood.pattern_count - sum(len(d.weights) for d in likelihood.designs) - size
         pearson, deviance = likelihood.goodness_of_fit(params)
-        return Cells(observed, fitted, pearson, deviance, df_resid, size)
+        return FittedCounts(observed, fitted, pearson, deviance, df_resid, size)
 
     def _results(self, *arguments: Any) -> CategoricalResults:
         return MixedResults(self, *arguments)

@@ -22,7 +22,7 @@ from ..inference.table_estimands import FlatTable, TableModelFit, table_estimand
 from ..inference.variances import Variance
 from ..numerics.linalg import Array, row_codes
 from .base import CategoricalModel
-from .categorical_results import Cells
+from .categorical_results import FittedCounts
 from .fitted import CategoricalFit, SampleFit
 
 # With three or more occasions and categories, and this share of the cells empty, Wald's interval
@@ -149,7 +149,7 @@ class ConstrainedModel(CategoricalModel):
         gradient, hessian = derivatives(problem.model, fit.probs, fit.slack)
         return float(fit.loglike[0]), gradient[0], hessian[0]
 
-    def _cells(self) -> Cells:
+    def _cells(self) -> FittedCounts:
         problem = self._problem
         observed, fitted = problem.likelihood.counts[0], problem.fitted[0]
         strata, rows, size = problem.model.exog.shape
@@ -158,4 +158,4 @@ class ConstrainedModel(CategoricalModel):
         df_resid = strata * (rows - samples) - size
         fitted = np.where(problem.full.converged[0], fitted, np.nan)
         free = observed.size - strata * samples - df_resid
-        return Cells.of(observed.reshape(shape), fitted.reshape(shape), df_resid, free)
+        return FittedCounts.of(observed.reshape(shape), fitted.reshape(shape), df_resid, free)

@@ -121,6 +121,12 @@ class Jet:
         value = np.exp(self.value)
         return self._chain(value, value, value)
 
+    def sin(self) -> "Jet":
+        return self._chain(np.sin(self.value), np.cos(self.value), -np.sin(self.value))
+
+    def cos(self) -> "Jet":
+        return self._chain(np.cos(self.value), -np.sin(self.value), -np.cos(self.value))
+
     def expit(self) -> "Jet":
         below, above = special.expit(self.value), special.expit(-self.value)
         return self._chain(below, below * above, below * above * (above - below))
@@ -134,3 +140,11 @@ def linear_jets(matrix: Array, points: Array, curved: bool) -> Array:
     jets, flat = np.empty(len(matrix), object), np.zeros((1, 1, 1)) if curved else None
     jets[:] = [Jet(points @ row, row[None], flat) for row in matrix]
     return jets
+
+
+def stacked(jets: list[Jet], batch: int, cells: int) -> tuple[Array, Array, Array | None]:
+    def parts(name: str, *shape: int) -> Array:
+        return np.stack([np.broadcast_to(getattr(jet, name), (batch, *shape)) for jet in jets], 1)
+
+    hessians = None if jets[0].hessian is None else parts("hessian", cells, cells)
+    return parts("value"), parts("gradient", cells), hessians

@@ -5,9 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..data.subjects import ADDED
-from ..inference.estimates import Estimates
 from ..inference.outcomes import HypothesisTest
-from ..inference.targets import restrictions
 from ..inference.tests import DEFAULT, Test
 from ..report.progress import watching
 from .reading import read
@@ -58,7 +56,7 @@ def hypothesis_test(
     """
     if (hypothesis is None and options.get("estimand") is None) == (exog_extra is None):
         raise ValueError("Pass either a hypothesis or an estimand, or else exog_extra=.")
-    analysis, estimands = read(results, options, exog_extra)
+    analysis, estimands = reading = read(results, options, exog_extra)
     test = Test.of(analysis, method, alternative=alternative, **options)
     if added := exog_extra is not None:
         names = analysis.parameters.names
@@ -66,9 +64,4 @@ def hypothesis_test(
     elif hypothesis is None and estimands is None:  # the model is of one function of a table
         hypothesis = np.ones(1)
     with watching(progress):
-        targets = (
-            estimands.tested(hypothesis)
-            if estimands
-            else restrictions(analysis.parameters, hypothesis)
-        )
-        return test.joint(Estimates(analysis, targets), added)
+        return test.joint(reading.tested(hypothesis), added)

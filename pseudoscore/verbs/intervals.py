@@ -95,7 +95,7 @@ def conf_int(
     with watching(progress):
         limits = test.limits(estimates, alpha)
         estimates.warn_of_boundary(test.method.relies_on_std_err)
-    whole = cols is None and contrasts is None and reading.estimands is None
+    whole = cols is None and contrasts is None and estimand is None
     return analysis.model.as_conf_int(
         estimates.shown(limits.values), estimates.targets.labels, whole
     )

@@ -9,10 +9,10 @@ import numpy as np
 from ..inference.analysis import Analysis
 from ..inference.estimands.named import Estimands
 from ..inference.estimates import Estimates
-from ..inference.fitted import FittedModel, HasTable
+from ..inference.fitted import FittedModel, HasDerived, HasTable
 from ..inference.parameters import Parameters
 from ..inference.sandwich import with_design
-from ..inference.targets import Targets, select
+from ..inference.targets import Targets, restrictions, select
 
 
 class Reading(NamedTuple):
@@ -25,9 +25,26 @@ class Reading(NamedTuple):
     def parameters(self) -> Parameters:
         return (self.estimands or self.analysis).parameters
 
+    def _theirs(self, linear: Targets) -> Estimates | None:
+        own = self.estimands is not None and self.estimands.own
+        if not own or (reported := self.analysis.provider(HasDerived).as_reported()) is None:
+            return None
+        variance = reported.variance.with_reference(
+            reported.variance.df, self.analysis.variance.design_effect
+        )
+        return Estimates(replace(reported, variance=variance), linear)
+
     def estimates(self, linear: Targets) -> Estimates:
         """Of combinations of those parameters."""
-        return Estimates(self.analysis, self.estimands.chosen(linear) if self.estimands else linear)
+        targets = self.estimands.chosen(linear) if self.estimands else linear
+        return Estimates(self.analysis, targets, self._theirs(linear))
+
+    def tested(self, hypothesis: Any) -> Estimates:
+        """Of the quantities that a hypothesis sets to 0."""
+        if self.estimands is None:
+            return Estimates(self.analysis, restrictions(self.parameters, hypothesis))
+        linear = self.estimands.hypothesis(hypothesis)
+        return Estimates(self.analysis, self.estimands.tested(linear), self._theirs(linear))
 
     def selected(self, cols: Any, contrasts: Any) -> Estimates:
         return self.estimates(select(self.parameters, cols, contrasts))
@@ -52,13 +69,16 @@ def read(results: Any, options: dict[str, Any], exog_extra: Any = None) -> Readi
     if effect != 1:
         variance = analysis.variance.with_reference(analysis.variance.df, float(effect))
         analysis = replace(analysis, variance=variance)
-    return Reading(analysis, None if estimand is None else Estimands.of(analysis, estimand))
+    return Reading(
+        analysis,
+        Estimands.shown_by(analysis) if estimand is None else Estimands.of(analysis, estimand),
+    )
 
 
 def analysis_of(results: Any, options: dict[str, Any]) -> Analysis:
     """For a verb that is about the model as a whole."""
     analysis, estimands = read(results, options)
-    if estimands is not None:
+    if estimands is not None and not estimands.own:
         raise ValueError("This verb takes no estimand. Use conf_int or hypothesis_test.")
     return analysis
 

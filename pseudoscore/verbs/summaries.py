@@ -21,9 +21,10 @@ from .reading import read
 def tabulated(estimates: Estimates, test: Test, alpha: float, exp: bool) -> pd.DataFrame:
     limits, tests = test.table(estimates, alpha)
     estimates.warn_of_boundary(test.method.relies_on_std_err)
-    value, lower, upper = estimates.shown(np.c_[estimates.value, limits.values], exp).T
+    value, std_err = test.method.point(estimates)
+    value, lower, upper = estimates.shown(np.c_[value, limits.values], exp).T
     std_err, ratios = (
-        estimates.std_err.copy(),
+        std_err.copy(),
         estimates.targets.traits.logged & np.isfinite(estimates.value),
     )
     std_err[ratios] *= value[ratios]

@@ -61,3 +61,7 @@ chicks <- subset(read.csv("tests/references/data/chicks.csv"), Chick %% 4 == 1)
 fit <- lm(weight ~ Time + factor(Diet), chicks)
 show("clubSandwich: df, limits", clubSandwich::conf_int(fit, "CR2", cluster = chicks$Chick)[4:6])
 show("HTZ", clubSandwich::Wald_test(fit, clubSandwich::constrain_zero(3:5), "CR2", cluster = chicks$Chick)[c(2, 5, 6)])
+
+oats <- read.csv("tests/references/data/oats.csv")[-c(1, 2, 9, 30), ]
+fit <- lmerTest::lmer(yield_ ~ nitro + Variety + (1 | Block / Variety), oats)
+show("lmerTest", anova(fit)["Variety", 4:6])

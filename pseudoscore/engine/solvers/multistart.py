@@ -2,8 +2,8 @@
 
 The first starts are the likelihood's own suggestions, around the full fit. Rounds of random starts
 around the best so far follow, until one finds nothing better. Maxima multiply with the parameters,
-so a round has more starts for a larger model. A likelihood that is evaluated one point at a time
-gets the first starts alone. The draws are the same every time.
+so a round has more starts for a larger model. A likelihood that is slow to evaluate, or that
+knows where its maxima lie, gets the first starts alone. The draws are the same every time.
 
 Source: Lourenco, Martin and Stutzle (2003), Iterated Local Search.
 """
@@ -31,7 +31,7 @@ def multistart(
     likelihood = getattr(problem, "base", problem).likelihood
     size, neutral, rng = likelihood.size, likelihood.start(), np.random.default_rng(0)
     starts, count = likelihood.other_starts(estimate[index, :size]), np.clip(2 * size, *_STARTS)
-    for number in range(1 + _ROUNDS * likelihood.batched):
+    for number in range(1 + _ROUNDS * likelihood.random_starts):
         if not len(index):
             return
         before = np.where(fit.converged, fit.loglike, -np.inf)

@@ -15,6 +15,7 @@ from ...numerics.differences import jacobian
 from ...numerics.jets import Jet, linear_jets
 from ...numerics.linalg import Array, norm, quiet
 from ..analysis import Analysis
+from ..fitted import Derived
 from .quantities import Quantity, Smooth
 
 _SAME = 1e-9  # relative rounding error in a value
@@ -103,6 +104,18 @@ def function_quantity(analysis: Analysis, function: Callable[[Array], Any], labe
         null=0.0 if _can_be_zero(smooth, point) else np.nan,
         aliased=bool(aliased),
         linear=_linear(function, len(basis)) if traceable else None,
+    )
+
+
+@quiet
+def derived_quantity(analysis: Analysis, one: Derived) -> Quantity:
+    """A model's own function is smooth, and is aliased only if it is linear."""
+    parameters = analysis.parameters
+    linear = _linear(one.function, len(parameters.basis))
+    aliased = linear is not None and not parameters.estimable(linear[:-1])
+    smooth = Traced(one.function, parameters.basis)
+    return Quantity(
+        one.label, smooth, null=one.null, range=one.range, aliased=aliased, linear=linear
     )
 
 

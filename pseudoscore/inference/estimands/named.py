@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -12,12 +12,12 @@ import numpy as np
 from ...numerics.jets import Jet
 from ...numerics.linalg import Array, independent_columns, quiet
 from ..analysis import Analysis
-from ..fitted import HasTable
+from ..fitted import Derived, HasDerived, HasTable
 from ..parameters import Parameters
 from ..targets import Targets, restrictions
 from .effect import Effect
 from .expressions import parse_expression
-from .functions import function_quantity
+from .functions import derived_quantity, function_quantity
 from .quantities import Quantities, Quantity, combination, composed
 from .standardised import effect_quantities
 
@@ -28,6 +28,14 @@ _DEPENDENT = 1e-7  # of a gradient's length: above the error of differences
 class Estimands:
     analysis: Analysis
     members: list[Quantity]
+    own: bool = False  # they are the results' own parameters
+
+    @classmethod
+    def shown_by(cls, analysis: Analysis) -> "Estimands | None":
+        """For a model whose results show functions of its parameters."""
+        if (model := analysis.provider(HasDerived)) is None:
+            return None
+        return cls(analysis, [derived_quantity(analysis, one) for one in model.derived()], True)
 
     @classmethod
     def of(cls, analysis: Analysis, estimand: Any) -> "Estimands":
@@ -44,7 +52,9 @@ class Estimands:
     @property
     def parameters(self) -> Parameters:
         labels = [member.label for member in self.members]
-        return Parameters(labels, np.eye(len(labels)))
+        return Parameters(
+            labels, np.eye(len(labels)), self.analysis.parameters.terms if self.own else {}
+        )
 
     def chosen(self, linear: Targets) -> Targets:
         """From rows that pick or combine the estimands."""
@@ -57,9 +67,11 @@ class Estimands:
             )
         return Quantities(members).targets(self.analysis, shift)
 
-    def tested(self, hypothesis: Any) -> Targets:
+    def hypothesis(self, hypothesis: Any) -> Targets:
         """By default each has its usual null value; numbers are null values, one for each."""
         names = self.parameters.names
+        if self.own:
+            return restrictions(self.parameters, hypothesis)
         if hypothesis is None:
             hypothesis = [np.exp(x.null) if x.logged else x.null for x in self.members]
             if np.isnan(hypothesis).any():
@@ -71,7 +83,11 @@ class Estimands:
             hypothesis = re.sub(r"\bestimand\b", lambda _: names[0], hypothesis)
         elif _are_numbers(hypothesis):
             hypothesis = np.eye(len(names)), hypothesis
-        linear, members, shift = restrictions(self.parameters, hypothesis), [], []
+        return restrictions(self.parameters, hypothesis)
+
+    def tested(self, linear: Targets) -> Targets:
+        """From the rows of a hypothesis."""
+        members, shift = [], []
         for row, value, label in zip(linear.matrix, -linear.shift, linear.labels, strict=True):
             (used,) = np.nonzero(row)
             if len(used) == 1:
@@ -90,9 +106,13 @@ class Estimands:
                 "Effects with population=True cannot be combined. Use population=False."
             )
         smooths = [composed(Jet.exp, x.smooth) if x.logged else x.smooth for x in parts]
-        return Quantity(
-            "", combination(row[row != 0], smooths), aliased=any(x.aliased for x in parts)
+        linear = (
+            None
+            if any(x.linear is None for x in parts)
+            else row[row != 0] @ [x.linear for x in parts]
         )
+        aliased = any(part.aliased for part in parts)
+        return Quantity("", combination(row[row != 0], smooths), aliased=aliased, linear=linear)
 
 
 def _are_numbers(values: Any) -> bool:
@@ -133,9 +153,15 @@ def _quantities(analysis: Analysis, estimand: Any) -> list[Quantity]:
         return [member for one in estimand for member in _quantities(analysis, one)]
     if isinstance(estimand, Effect):
         return [_checked(analysis, member) for member in effect_quantities(analysis, estimand)]
+    model, names = analysis.provider(HasDerived), analysis.parameters.names
+    if model is not None:
+        if isinstance(estimand, str) and estimand in (named := model.named_estimands()):
+            return [derived_quantity(analysis, one) for one in named[estimand]()]
+        names = [one.label for one in model.derived()]
+    shown = _shown([] if model is None else model.derived())
     if isinstance(estimand, str):
-        expression = parse_expression(analysis.parameters.names, estimand)
-        return [function_quantity(analysis, expression, estimand)]
+        expression = parse_expression(names, estimand)
+        return [function_quantity(analysis, lambda params: expression(shown(params)), estimand)]
     if not callable(estimand):
         raise ValueError(
             f"estimand must be an expression, a function or a ps.Effect, or a list or dict of "
@@ -147,7 +173,9 @@ def _quantities(analysis: Analysis, estimand: Any) -> list[Quantity]:
         )
     name = getattr(estimand, "__name__", "<lambda>").replace("<lambda>", "estimand")
     template = analysis.model.labelled_params()
-    return [function_quantity(analysis, lambda params: estimand(_like(template, params)), name)]
+    return [
+        function_quantity(analysis, lambda params: estimand(_like(template, shown(params))), name)
+    ]
 
 
 @quiet
@@ -161,6 +189,11 @@ def _checked(analysis: Analysis, member: Quantity) -> Quantity:
             f"to 1 are not. Use compare='diff', or another link."
         )
     return member
+
+
+def _shown(rows: list[Derived]) -> Callable[[Array], Array]:
+    """From the model's parameters to the results'."""
+    return lambda params: np.array([row.function(params) for row in rows]) if rows else params
 
 
 def _like(template: Any, params: Array) -> Any:

@@ -3,8 +3,10 @@
 Independent subjects have its bias and skewness corrected. Clusters have the CR2 design effect, and
 t with Satterthwaite's degrees of freedom. So do a survey's PSUs, taken as one stratum with no
 finite population correction, which errs on the long side. An estimated scale has t with the
-residual degrees of freedom.
+residual degrees of freedom, and a linear mixed model t with Satterthwaite's, after REML.
 """
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +14,7 @@ import pandas as pd
 from ...engine.capabilities import HasCumulants
 from ...engine.search.endpoints import Sensitivity
 from ...engine.search.inversion import likelihood_ratio
+from ...engine.solvers.linear_mixed import LinearMixedProblem
 from ...numerics.factors import quadratic_form
 from ...numerics.linalg import Array, quiet, row_codes
 from ..analysis import Analysis
@@ -23,6 +26,7 @@ from ..reference import Reference, Sides
 from ..sandwich import Sandwich
 from ..second_order.clusters import clustered_score, degrees_of_freedom, design_effects
 from ..second_order.cumulants import cumulants
+from ..second_order.satterthwaite import involves_variances, reml_df, reml_estimates, reml_root
 from ..variances import EstimatedScale, HasScoreVariance, Null, Posed, Variance
 
 _NO_SPREAD = 1e-12  # a design effect that is rounding error
@@ -37,7 +41,7 @@ class ModifiedScore(Pivotal):
     def refusal(cls, analysis: Analysis) -> str | None:
         variance = analysis.variance
 
-        if isinstance(variance, Sandwich | EstimatedScale):
+        if isinstance(variance, Sandwich | EstimatedScale) or _mixed(analysis):
             return analysis.refusal(HasScoreVariance)
         return analysis.refusal(HasScoreVariance, HasCumulants)
 
@@ -45,6 +49,8 @@ class ModifiedScore(Pivotal):
         variance, infinite = null.variance, _infinite(null)
         if isinstance(variance, Sandwich):
             root = np.where(infinite, np.nan, clustered_score(null))
+        elif _mixed(variance):
+            root = reml_root(null)
         elif isinstance(variance, EstimatedScale):
             root = np.sqrt(quadratic_form(*variance.efficient_score(null.fit, null.matrix)))
             root = np.copysign(root, null.distance[:, 0])
@@ -77,6 +83,13 @@ class ModifiedScore(Pivotal):
     @quiet
     def undefined(self, estimates: Estimates) -> tuple[Array, str]:
         void, usable = super().undefined(estimates)[0], np.isfinite(estimates.value)
+        if _mixed(estimates.analysis):
+            reason = (
+                "The modified score is for fixed effects, so it is NaN for {}. Use "
+                "method='profile' there."
+            )
+            null = estimates.pose(estimates.targets.separately).at_estimate()
+            return involves_variances(null), reason
         if isinstance(estimates.analysis.variance, Sandwich) and usable.any():
             null = estimates.pose(estimates.targets.separately[usable]).at_estimate()
             void[usable] = design_effects(null)[1][:, 0, 0] < _NO_SPREAD
@@ -90,9 +103,23 @@ class ModifiedScore(Pivotal):
         null = posed.at_estimate()
         if isinstance(null.variance, Sandwich):
             return Reference(degrees_of_freedom(null))
+        if _mixed(null):
+            return Reference(reml_df(null))
         if isinstance(null.variance, EstimatedScale):
             return Reference(null.variance.residual_df)
         return super().reference(posed)
+
+    @quiet
+    def point(self, estimates: Estimates) -> tuple[Array, Array]:
+        value, std_err = super().point(estimates)
+        if not _mixed(estimates.analysis):
+            return value, std_err
+        fixed = ~self.undefined(estimates)[0] & np.isfinite(value)
+        reml, error = reml_estimates(
+            estimates.pose(estimates.targets.separately).at_estimate(), value
+        )
+        error *= np.sqrt(estimates.effects)
+        return np.where(fixed, reml, value), np.where(fixed, error, std_err)
 
     def table(
         self, estimates: Estimates, sides: Sides, tail: float
@@ -103,7 +130,7 @@ class ModifiedScore(Pivotal):
 
     def test(self, estimates: Estimates, sides: Sides) -> HypothesisTest:
         df = self.reference(estimates.pose(estimates.targets.separately.T)).df
-        if df is not None and np.isnan(df).any():
+        if df is not None and np.isnan(df).any() and not _mixed(estimates.analysis):
             raise ValueError(
                 f"There are too few clusters to test {len(estimates.targets)} restriction(s): no "
                 "degrees of freedom are left. Test fewer at once."
@@ -112,7 +139,14 @@ class ModifiedScore(Pivotal):
 
     def notes(self, description: Description, table: pd.DataFrame) -> list[str]:
         survey = "The CR2 design effect uses the PSUs and weights, but neither strata nor fpc."
-        return [survey] if "Design" in description.facts else []
+        reml = "Here the variances are held at their REML estimates, with Satterthwaite's df."
+        return [survey] * ("Design" in description.facts) + [reml] * (
+            "Fitted by" in description.facts
+        )
+
+
+def _mixed(holder: Any) -> bool:
+    return isinstance(holder.problem, LinearMixedProblem)
 
 
 def _infinite(null: Null) -> Array:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ...engine.problem import Restriction, Status
 from ...engine.solvers.explicit import ExplicitProblem
+from ...engine.solvers.linear_mixed import LinearMixedProblem
 from ...exceptions import SparseDataWarning, warn
 from ...numerics.factors import quadratic_form
 from ...numerics.linalg import Array, quiet
@@ -77,7 +78,14 @@ class Score(Pivotal):
 def _suspect(estimates: Estimates, critical: float, allowed: float) -> Array:
     """The targets whose statistics the second-order terms may move by more than is allowed."""
     analysis, suspect = estimates.analysis, np.zeros(len(estimates.targets), bool)
-    if (
+    if isinstance(analysis.problem, LinearMixedProblem):
+        fixed = ~(estimates.aliased | ModifiedScore().undefined(estimates)[0])
+        if fixed.any() and analysis.problem.full.converged[0]:
+            reference = ModifiedScore().reference(
+                estimates.pose(estimates.targets.separately[fixed])
+            )
+            suspect[fixed] = reference.critical(Reference().below(-critical)) - critical > allowed
+    elif (
         type(analysis.variance) is ModelBased
         and ModifiedScore.refusal(analysis) is None
         and analysis.problem.full.converged[0]
@@ -93,7 +101,7 @@ def _warn_of_bias(estimates: Estimates, biased: Array) -> None:
     if biased.any():
         warn(
             f"The score statistic of {estimates.targets.named(biased)} is biased or skewed, "
-            f"because there are few events for the number of parameters. One tail then errs too "
-            f"often. Use method='modified_score'.",
+            f"because there are few events or groups for the number of parameters. It then errs "
+            f"too often. Use method='modified_score'.",
             SparseDataWarning,
         )

@@ -28,8 +28,12 @@ class Wald(Pivotal):
         root = _root(null.distance, null.tested @ variance.factor[dataset], norm(null.tested))
         return root / null.divisor**0.5
 
+    def point(self, estimates: Estimates) -> tuple[Array, Array]:
+        return super().point(estimates.theirs or estimates)
+
     @quiet
     def statistics(self, estimates: Estimates, sets: Array, values: Array) -> Array:
+        estimates = estimates.theirs or estimates
         distance = (estimates.finite + estimates.targets.shift)[sets] - values
         signed = _root(distance, estimates.loadings[sets], norm(estimates.posed.contrast)[sets])
         std_err = estimates.std_err[sets]
@@ -38,6 +42,7 @@ class Wald(Pivotal):
 
     @quiet
     def limits(self, estimates: Estimates, sides: Sides, tail: float) -> Limits:
+        estimates = estimates.theirs or estimates
         analysis, std_err = estimates.analysis, estimates.std_err[:, None]
         critical = Reference(analysis.variance.df).critical(tail)
         values = estimates.value[:, None] + SIGNS * critical * std_err

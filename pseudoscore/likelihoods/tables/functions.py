@@ -12,7 +12,7 @@ import numpy as np
 
 from ...engine.links import LinearLink, Link
 from ...numerics.differences import FORWARD, STEP, differentiate
-from ...numerics.jets import Jet, linear_jets
+from ...numerics.jets import linear_jets, stacked
 from ...numerics.linalg import Array, quiet, transpose
 from .sampling import check_size, normalised, random_tables
 
@@ -41,14 +41,6 @@ class DenseLink(Link):
         assert hessians is not None
         total = weights.reshape(-1, 1, self.size) @ hessians.reshape(-1, self.size, cells**2)
         return transpose(basis) @ total.reshape(*probs.shape, cells) @ basis
-
-
-def stacked(jets: list[Jet], batch: int, cells: int) -> tuple[Array, Array, Array | None]:
-    def parts(name: str, *shape: int) -> Array:
-        return np.stack([np.broadcast_to(getattr(jet, name), (batch, *shape)) for jet in jets], 1)
-
-    hessians = None if jets[0].hessian is None else parts("hessian", cells, cells)
-    return parts("value"), parts("gradient", cells), hessians
 
 
 class FunctionLink(DenseLink):

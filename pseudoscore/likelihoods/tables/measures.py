@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...numerics.jets import Jet
+from ...numerics.jets import Jet, stacked
 from ...numerics.linalg import Array, dot
-from .functions import DenseLink, stacked
+from .functions import DenseLink
 
 KAPPAS = {"kappa": 0, "kappa_linear": 1, "kappa_quadratic": 2}
 NAMES = ("gamma", "tau_b", "somers_d", *KAPPAS, "correlation", "superiority")

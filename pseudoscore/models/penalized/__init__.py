@@ -12,8 +12,9 @@ def fit_penalized(model: Any, penalty: Any) -> Any:
 
     Parameters
     ----------
-    model : GLM, Logit, Probit or Poisson
-        A statsmodels model, which need not have been fitted.
+    model : GLM, Logit, Probit, Poisson, PHReg or ConditionalLogit
+        A statsmodels model, which need not have been fitted. The last two take Firth's penalty
+        alone.
     penalty : str, float, dict or array_like
         ``"firth"`` for Firth's penalty (Jeffreys' prior), which keeps estimates finite under
         separation. Otherwise a multiple of that P; a multiple for each term, by name or in

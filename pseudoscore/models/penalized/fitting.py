@@ -8,34 +8,35 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 from statsmodels.discrete import discrete_model as discrete
+from statsmodels.discrete.conditional_models import ConditionalLogit
+from statsmodels.duration.hazard_regression import PHReg
 from statsmodels.genmod.generalized_linear_model import GLM
 
 from ...adapters.adapt import known_class
 from ...adapters.fitted import Fitted
 from ...adapters.glm import LinearPredictorAdapter, build, problem_for
 from ...adapters.glm_data import Data, count_subjects, data_of
-from ...engine.capabilities import HasCells, HasMeans
 from ...engine.likelihood import Likelihood
 from ...exceptions import BoundaryWarning, warn
 from ...inference.description import Description
-from ...inference.fitted import FittedModel, HasLikelihood, HasSubjects
-from ...inference.variances import HasScoreVariance
 from ...likelihoods.glm import GLMLikelihood
 from ...likelihoods.penalized import Firth, Ridge
 from ...numerics.linalg import Array, quiet, square_root
+from .base import FirthCox, FirthMatched, PenalizedAdapter
 from .penalties import penalty_matrix, unit_penalty
 
 _STRENGTHS = 10.0 ** np.arange(-3, 7.1, 0.5)  # from no effect on any fit, to all of it
 
 
-class PenalizedFit(LinearPredictorAdapter):
+class PenalizedFit(PenalizedAdapter, LinearPredictorAdapter):
     """A fit under one penalty matrix, or under Firth's if that is None."""
 
     def __init__(self, fitted: Fitted, data: Data, matrix: Array | None) -> None:
         """With a dispersion, the penalty is on the deviance's scale, as in ridge regression."""
         super().__init__(fitted)
         self.data, self.matrix, self.nobs, self.scale = data, matrix, count_subjects(data), 1.0
-        self.strength: Any = None  # the penalty as it was given, or chosen
+
+        self.facts = {"Family": data.title}
         if not data.family.discrete:
             variance = data.family.variance(data.response.mean(keepdims=True))[0]
             self.scale = float(data.response.var() / variance) or 1.0
@@ -61,27 +62,15 @@ class PenalizedFit(LinearPredictorAdapter):
     def _like_ours(self, glm: GLMLikelihood) -> Likelihood:
         return self.problem.likelihood.around(glm)
 
-    def refusal(self, need: type) -> str | None:
-        unpenalised = HasScoreVariance, HasMeans, HasCells, HasSubjects, HasLikelihood
-        return "The fit is penalised." if need in unpenalised else None
-
-    def as_conf_int(self, values: Array, labels: list[Any], whole: bool) -> Any:
-        return FittedModel.as_conf_int(self, values, labels, whole)
-
-    def labelled_params(self) -> Any:
-        return FittedModel.labelled_params(self)
-
     def describe(self) -> Description:
-        facts = {"Family": self.data.title, "Penalty": "Firth's"}
-        notes = ["Estimates, tests and limits are penalised: they use the penalised likelihood."]
+        plain, facts, notes = super().describe(), {}, []
         if self.matrix is not None:
             strength = f", {self.strength:.4g}" if isinstance(self.strength, int | float) else ""
             facts["Penalty"] = f"quadratic{strength}"
             facts["Effective df"] = f"{self.effective_df:.3f}"
             facts["Modified AIC"] = f"{self.criterion(corrected=False):.3f}"
             notes.append("The penalty biases estimates towards 0, so limits may cover too little.")
-        plain = super().describe()
-        return Description(f"Penalised {plain.title}", plain.facts | facts, notes)
+        return Description(plain.title, plain.facts | facts, plain.notes + notes)
 
     @quiet
     def _trace(self) -> float:
@@ -112,12 +101,6 @@ class PenalizedFit(LinearPredictorAdapter):
             return self.nobs * float(np.log(self.null[0] / deviance))
         return self.null[0] - deviance
 
-    def criterion(self, corrected: bool) -> float:
-        size = self.effective_df
-        if corrected and self.nobs <= size + 1:
-            return -np.inf
-        return self.lr_chi2 - 2 * size * (1 + corrected * (size + 1) / (self.nobs - size - 1 or 1))
-
 
 def _best_strength(fitted: Fitted, data: Data, unit: Array, corrected: bool) -> float:
     def loss(log_strength: float) -> float:
@@ -139,19 +122,31 @@ def _best_strength(fitted: Fitted, data: Data, unit: Array, corrected: bool) -> 
 
 
 @quiet
-def fit(model: Any, penalty: Any) -> tuple[PenalizedFit, Any]:
+def fit(model: Any, penalty: Any) -> tuple[PenalizedAdapter, Any]:
     """The fit, and the penalty as given or as chosen."""
-    if known_class(model) not in (GLM, discrete.Logit, discrete.Probit, discrete.Poisson):
+    risk_sets = {PHReg: FirthCox, ConditionalLogit: FirthMatched}
+    if (kind := known_class(model)) not in (
+        GLM,
+        discrete.Logit,
+        discrete.Probit,
+        discrete.Poisson,
+        *risk_sets,
+    ):
         hint = " Pass the model, not its results." if hasattr(model, "params") else ""
         raise ValueError(
-            f"fit_penalized takes a GLM, Logit, Probit or Poisson, not a {type(model).__name__}."
-            + hint
+            f"fit_penalized takes a GLM, Logit, Probit, Poisson, PHReg or ConditionalLogit, not "
+            f"a {type(model).__name__}." + hint
         )
     zeros = np.zeros(0 if model.exog is None else model.exog.shape[1])
     fitted = Fitted(SimpleNamespace(model=model, params=zeros))
     fitted.check()
+    firth = isinstance(penalty, str) and penalty.lower() == "firth"
+    if kind in risk_sets:
+        if not firth:
+            raise ValueError(f"A {type(model).__name__} takes Firth's penalty alone. Pass 'firth'.")
+        return risk_sets[kind](fitted), "firth"
     data = data_of(model)
-    if isinstance(penalty, str) and penalty.lower() == "firth":
+    if firth:
         if not data.family.discrete:
             raise ValueError(
                 "Firth's penalty needs a known dispersion, as binomial and Poisson models have."

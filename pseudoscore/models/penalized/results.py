@@ -8,6 +8,7 @@ from ...adapters.new_rows import new_rows
 from ...inference.analysis import Analysis
 from ...inference.predictions import Request
 from ..results import Results
+from .base import PenalizedAdapter
 from .fitting import PenalizedFit
 
 
@@ -28,7 +29,7 @@ class PenalizedResults(Results):
     converged : bool
     """
 
-    def __init__(self, fit: PenalizedFit, penalty: Any) -> None:
+    def __init__(self, fit: PenalizedAdapter, penalty: Any) -> None:
         self._fit, self.penalty, names = fit, penalty, fit.fitted.names
         fit.strength = penalty
         self.penalty_matrix = None if fit.matrix is None else pd.DataFrame(fit.matrix, names, names)
@@ -73,6 +74,8 @@ class PenalizedResults(Results):
 
     def predict(self, exog: Any = None, *, offset: Any = None, exposure: Any = None) -> pd.Series:
         """Fitted means, for new data as in `conf_pred`."""
+        if not isinstance(self._fit, PenalizedFit):
+            raise ValueError("This model has no fitted means. Use conf_int with contrasts=.")
         rows = new_rows(self._fit.fitted, Request(exog, offset, exposure))
         linear = rows.exog @ self._finite_params() + rows.offset
         return pd.Series(self._fit.data.family.curve.mean(linear), rows.index)
