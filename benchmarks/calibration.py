@@ -17,6 +17,7 @@ import pandas as pd
 import statsmodels.api as sm
 from joblib import Parallel, delayed
 from scipy import special, stats
+from statsmodels.duration.hazard_regression import PHRegResults
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import pseudoscore as ps
@@ -118,6 +119,38 @@ def surveyed(strata: int, each: int, column: int, rng: Any, reps: int) -> Limits
     return limits_of_responses(results, responses, column, SURVEYED, design=design)
 
 
+def _one_by_one(fits: Any, methods: Any, **options: Any) -> Limits:
+    limits = [[np.ravel(ps.conf_int(fit, method=x, **options)) for x in methods] for fit in fits]
+    return dict(zip(methods, np.swapaxes(limits, 0, 1), strict=True))
+
+
+def survival(rng: Any, reps: int) -> Limits:
+    """60 subjects in two arms with two other covariates, followed until the 15th event."""
+    exog = np.c_[np.arange(60) % 2, rng.normal(size=(60, 2))]
+    times = rng.exponential(np.exp(-exog @ [1.0, 0.5, 0.0]), (reps, 60))
+    fits = (
+        sm.PHReg(x, exog, x <= np.sort(x)[14]) for x in np.minimum(times, np.sort(times)[:, 15:16])
+    )
+    return _one_by_one(map(_unfitted, fits), METHODS[:3], cols=0)
+
+
+def _unfitted(model: Any) -> Any:
+    """The package makes its own fit, many times faster than statsmodels would."""
+    return PHRegResults(model, np.zeros(3), np.full((3, 3), np.nan))
+
+
+def mixed(count: int, column: int, rng: Any, reps: int) -> Limits:
+    """Groups of 3 to 12 with an intraclass correlation of 0.3."""
+    group = np.arange(count).repeat(rng.permutation(np.linspace(3, 12, count).astype(int)))
+    exog = np.c_[np.ones(len(group)), group % 2, rng.normal(size=len(group))]
+    noise = 0.3**0.5 * rng.normal(size=(reps, count))[:, group] + 0.7**0.5 * rng.normal(
+        size=(reps, len(group))
+    )
+    responses = exog @ [0.0, 0.5, 0.5] + noise
+    results = sm.MixedLM(responses[0], exog, group).fit(method="nm")
+    return limits_of_responses(results, responses, column, (*METHODS[:3], "modified_score"))
+
+
 DESIGNS = {
     "logit, n = 100, 20 covariates": Design(partial(binary, 100, 20, LINKS.Logit()), 1.0),
     "logit, n = 200, 20 covariates": Design(partial(binary, 200, 20, LINKS.Logit()), 1.0),
@@ -132,6 +165,12 @@ DESIGNS = {
     **{
         f"{count} clusters, {effect}": Design(partial(clustered, count, column), 0.5)
         for count in (6, 10, 20)
+        for column, effect in ((1, "between"), (2, "within"))
+    },
+    "Cox, 15 events, 3 covariates": Design(survival, 1.0),
+    **{
+        f"MixedLM, {count} groups, {effect}": Design(partial(mixed, count, column), 0.5)
+        for count in (6, 20)
         for column, effect in ((1, "between"), (2, "within"))
     },
     **{

@@ -23,7 +23,13 @@ def limits_of_responses(
     """95% limits for one parameter, with each row of `responses` in place of the fit's own."""
     analysis = analysis_of(results, options)
     own, count = analysis.variance, len(responses)
-    problem = own.problem.with_likelihood(own.problem.likelihood.with_rows(response=responses))
+    likelihood = own.problem.likelihood
+    if hasattr(likelihood, "with_responses"):
+        problem = own.problem.with_likelihood(
+            likelihood.with_responses(responses / analysis.model.unit)
+        )
+    else:
+        problem = own.problem.with_likelihood(likelihood.with_rows(response=responses))
     if isinstance(own, Sandwich):
         variance: Any = type(own)(problem, own.grouping, own.df, own.correction)
     else:

@@ -11,7 +11,7 @@ from typing import Any
 
 from joblib import Parallel, delayed
 
-from tests.references import regressions, sweep
+from tests.references import mixed, regressions, sweep
 
 # Outcomes that are no fault: no estimate exists, or a limit is NaN or approximate with a warning.
 EXPLAINED = None, "refused", "unfitted", "flagged"
@@ -19,6 +19,8 @@ EXPLAINED = None, "refused", "unfitted", "flagged"
 
 def _regression_fault(kind: str, seed: int) -> str | None:
     """Every tenth sample's profile limits are also checked by another optimiser."""
+    if kind == "MixedLM":
+        return mixed.fault(seed, compare=seed % 10 == 0)
     return regressions.fault(kind, seed, compare=seed % 10 == 0)
 
 
@@ -30,7 +32,7 @@ def _timed(fault: Callable[[Any, int], str | None], model: Any, seed: int) -> tu
 def main(tables: int = 5000, samples: int = 300) -> int:
     print("| model | samples | no estimate | flagged | faults | slowest |\n" + "| --- " * 6 + "|")
     jobs: list[Any] = [(sweep.fault, model, tables) for model in sweep.MODELS]
-    jobs += [(_regression_fault, kind, samples) for kind in regressions.KINDS]
+    jobs += [(_regression_fault, kind, samples) for kind in (*regressions.KINDS, "MixedLM")]
     total = 0
     for fault, model, count in (job for job in jobs if job[2]):
         outcomes = Parallel(n_jobs=-1)(delayed(_timed)(fault, model, seed) for seed in range(count))

@@ -12,7 +12,7 @@ from ..data.frames import as_frame
 from ..data.subjects import Source, Subjects
 from ..inference.covariates import CovariateRows, mentions
 from ..inference.predictions import Predictions, Request
-from ..likelihoods.curves import IDENTITY, Curve, Exponential
+from ..likelihoods.curves import IDENTITY, Curve
 from ..numerics.linalg import Array
 from .base import Adapter
 from .new_rows import NewRows, column_names, design_for, new_rows
@@ -33,7 +33,7 @@ class Standardises(Adapter):
         )
 
     def mean_curve(self) -> Curve:
-        return Exponential()
+        raise NotImplementedError
 
     def _new_rows(self, request: Request) -> NewRows:
         return new_rows(self.fitted, request)

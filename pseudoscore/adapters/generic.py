@@ -11,7 +11,7 @@ from statsmodels.duration.hazard_regression import PHReg
 from ..engine.solvers.explicit import ExplicitProblem
 from ..engine.solvers.newton import Newton
 from ..inference.fitted import HasSubjects, Resamples, Structure
-from ..likelihoods.curves import Curve
+from ..likelihoods.curves import Curve, Exponential
 from ..likelihoods.generic import GenericLikelihood, guarded, probed_basis
 from ..likelihoods.scaling import find_scaling
 from ..numerics.linalg import Array, quiet
@@ -107,7 +107,8 @@ class GenericAdapter(Adapter):
 
 
 class GeneralizedPoissonAdapter(GenericAdapter, Standardises):
-    """Its mean is log-linear."""
+    def mean_curve(self) -> Curve:
+        return Exponential()
 
 
 class GenericBetaAdapter(GenericAdapter, Standardises):

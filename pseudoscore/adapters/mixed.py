@@ -17,6 +17,7 @@ from ..inference.covariates import CovariateRows
 from ..inference.fitted import Derived, HasSubjects, Maximised, Resamples, Structure
 from ..inference.parameters import Parameters
 from ..inference.simulation.replicates import Replicates, batch_length, portions
+from ..likelihoods.curves import IDENTITY, Curve
 from ..likelihoods.linear_mixed.components import Components
 from ..likelihoods.linear_mixed.likelihood import Effects, LinearMixedLikelihood
 from ..likelihoods.scaling import find_scaling
@@ -89,6 +90,9 @@ class MixedLMAdapter(Standardises):
             if need in (HasSubjects, Resamples)
             else None
         )
+
+    def mean_curve(self) -> Curve:
+        return IDENTITY
 
     def derived(self) -> list[Derived]:
         names, fixed, covariance = self.fitted.names, self.fixed, self.components.covariance

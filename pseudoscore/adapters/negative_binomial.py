@@ -8,6 +8,7 @@ from scipy.linalg import block_diag
 from ..engine.solvers.explicit import ExplicitProblem
 from ..inference.fitted import Structure
 from ..likelihoods.count_laws import NegativeBinomial
+from ..likelihoods.curves import Curve, Exponential
 from ..likelihoods.negative_binomial import NegativeBinomialLikelihood, QuadraticVariance
 from ..likelihoods.rows import Rows
 from ..likelihoods.scaling import Scaling, find_scaling
@@ -81,3 +82,6 @@ class NegativeBinomialAdapter(CountAdapter, Standardises):
         return self._structure(
             f"negative binomial {self.problem.likelihood.law.power:g}", [self.fitted.exog]
         )
+
+    def mean_curve(self) -> Curve:
+        return Exponential()

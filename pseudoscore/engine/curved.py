@@ -41,7 +41,7 @@ class CurvedProblem(Problem):
 
     def step_length(self, dataset: Array, contrast: Array) -> Array:
         usual = super().step_length(dataset, contrast)
-        return np.where(self.saturated(dataset, contrast), norm(contrast), usual)
+        return np.where(self.saturated(dataset, contrast) | (usual == 0), norm(contrast), usual)
 
     def supremum(self, dataset: Array, contrast: Array) -> Array:
         weights = contrast[:, self.base.size :, None]

@@ -221,7 +221,8 @@ class Pivotal(Method):
         if infinite.any() and estimates.targets.given is not None:
             warn(
                 f"The interval of {named(infinite)} is unbounded: the test never rejects on one "
-                f"side, as when a ratio's denominator may be 0. It may accept values far out on "
+                f"side, as when a ratio's denominator may be 0 or a variance rests on few "
+                f"groups. It may accept values far out on "
                 f"the other side too. See ps.profile.",
                 BoundaryWarning,
             )

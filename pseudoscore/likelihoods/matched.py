@@ -15,7 +15,7 @@ import numpy as np
 
 from ..engine.problem import Fit
 from ..engine.separation import MOST_PAIRS, Cone, cone_of
-from ..numerics.linalg import ROUNDING, Array, Batch, dot, matvec, transpose, vecmat
+from ..numerics.linalg import ROUNDING, Array, Batch, dot, matvec, quiet, transpose, vecmat
 from .exponential import ExponentialFamily
 
 _NUMBERS = 2_000_000  # in the table of B, or in the forward pass, for one block of sets
@@ -133,6 +133,7 @@ class MatchedLikelihood(ExponentialFamily):
             scores[:, sets.number] = vecmat(1.0 * sets.cases, sets.exog) - _terms(sets, params)[1]
         return loading @ transpose(scores * self.weights[dataset, :, None])
 
+    @quiet
     def drawn(self, rng: np.random.Generator, params: Array) -> Self:
         """With each set's cases chosen afresh, in their own number."""
         blocks = []

@@ -60,6 +60,8 @@ FITS = {
     ).fit(),
     "NominalGEE": lambda: smf.nominal_gee("times ~ x", "id", DATA).fit(),
     "HAC": lambda: fits.SQUARES["OLS"]().fit(cov_type="HAC", cov_kwds={"maxlags": 1}),
+    "MixedLM": lambda: smf.mixedlm("size ~ x", DATA, groups="id").fit(),
+    "Firth Cox": lambda: ps.fit_penalized(fits.OTHERS["PHReg"](), "firth"),
     "RLM": lambda: smf.rlm("size ~ x", DATA).fit(),
     "Firth": lambda: ps.fit_penalized(MODELS["logit"](), "firth"),
     "ridge": lambda: ps.fit_penalized(MODELS["logit"](), 2),

@@ -6,7 +6,8 @@ with Anderson and Bjorck's (1973) rule and bisection as its guards. The search s
 statistic is within the tolerance of its target, or the bracket within that many step lengths; at
 the parameter's bound; or far out, once the statistic has levelled off.
 
-A trial that cannot be fitted is retried nearer by. If the statistic falls back after coming close
+A trial that cannot be fitted is retried nearer by, and now and then from other starts.
+If the statistic falls back after coming close
 to the cut-off, that stretch is covered again in short steps, so that a narrow peak is not missed.
 
 A limit is found only if the test of that value, run afresh, agrees; otherwise it is approximate.
@@ -39,6 +40,7 @@ _RETRACES, _SHORT_STEPS = 2, 10  # how often to go back over a stretch, and in h
 _OVERSHOOT, _LEAST_STEP = 1.2, 0.05
 _TOWARDS_BOUND = 0.95  # of the distance left, since the bound itself may have no fit
 _ONE_SIDED = 3  # moves of the same end running, after which false position gives way to bisection
+_RESTART = 5  # failures between restarts, in case the way on is from another local maximum
 
 
 @dataclass(frozen=True)
@@ -101,6 +103,8 @@ def bracketed_search(
         trial = _next_trial(state, searches)
         restriction = moved_to(restriction, trial)
         new = problem.refit(restriction, fit)
+        if len(lost := np.flatnonzero(~new.converged & (state.failures % _RESTART == 1))):
+            new.put(lost, problem.best_of_starts(restriction.take(lost), new.take(lost)))
         excess = _excess(signed, searches, restriction, new)
         near = tolerance * searches.step_length + np.spacing(2 * np.abs(trial))
         closed = (np.abs(excess) < tolerance * searches.target) | (state.outer - state.inner < near)

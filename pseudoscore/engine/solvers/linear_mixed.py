@@ -21,6 +21,7 @@ _NEAR = 0.05  # Newton's method nears t = 0 slowly, so from here the stand-in it
 _TESTED = 1e-3  # the t at which an effect is tested as absent; its score still has digits there
 _LEVEL = 1e-3  # a t or a cosine below this is on its bound
 _TYPICAL = 0.5, 1.0  # the least t and the largest angle at which the reported functions are steep
+_CLEAR = 6.0, 3.0  # standard errors to a bound: of t, which are three of its square; of an angle
 
 
 class LinearMixedProblem(ExplicitProblem):
@@ -35,7 +36,11 @@ class LinearMixedProblem(ExplicitProblem):
         return type(self)(likelihood, self.moderate[0], self.solver)
 
     def _loose(self, fit: ExplicitFit) -> Array:
-        return super()._loose(fit) | (np.abs(fit.params[:, self.roots]) < _TYPICAL[0] / 2).any(1)
+        """Rival maxima lie by the bounds, so they matter where the data do not rule those out."""
+        errors, params = norm(inverse_factor(fit.information)), fit.params
+        clear = (np.abs(params) > _CLEAR[0] * errors)[:, self.roots].all(1)
+        room = np.arcsin(np.abs(np.cos(params)))
+        return ~(fit.converged & clear & (room > _CLEAR[1] * errors)[:, self.angles].all(1))
 
     def maximise(self) -> ExplicitFit:
         fit = super().maximise()

@@ -69,6 +69,6 @@ def survival_replicates(
 def matched_replicates(
     problem: Problem, rng: np.random.Generator, reps: int
 ) -> Iterator[Replicates]:
-    draw = quiet(problem.likelihood.drawn)
     for _ in range(reps):
-        yield Replicates.of(problem, draw(rng, problem.full.params[0]), np.full(1, 1 / reps))
+        drawn = problem.likelihood.drawn(rng, problem.full.params[0])
+        yield Replicates.of(problem, drawn, np.full(1, 1 / reps))
