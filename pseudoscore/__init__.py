@@ -3,11 +3,14 @@
 from . import datasets
 from .counts.association import table_conf_int
 from .counts.coverage import exact_coverage
+from .counts.fuzzy import fuzzy_confint
+from .counts.multinomial import multinomial_proportions_confint
 from .counts.one_sample import proportion_confint
 from .counts.paired import confint_proportions_paired
 from .counts.pairwise import confint_proportions_pairwise
 from .counts.rates import confint_poisson
 from .counts.stratified import confint_proportions_stratified
+from .counts.two_rates import confint_poisson_2indep
 from .counts.two_sample import confint_proportions_2indep
 from .data.survey import SurveyDesign
 from .exceptions import (
@@ -60,6 +63,7 @@ __all__ = [
     "conf_pred",
     "conf_region",
     "confint_poisson",
+    "confint_poisson_2indep",
     "confint_proportions_2indep",
     "confint_proportions_paired",
     "confint_proportions_pairwise",
@@ -69,7 +73,9 @@ __all__ = [
     "exact_coverage",
     "fit_indices",
     "fit_penalized",
+    "fuzzy_confint",
     "hypothesis_test",
+    "multinomial_proportions_confint",
     "profile",
     "proportion_confint",
     "summary",

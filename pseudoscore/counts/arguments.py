@@ -28,7 +28,7 @@ _SIDES = {
 
 @dataclass(frozen=True)
 class Level:
-    tail: float  # the error rate on each side that has a limit
+    tail: Any  # the error rate on each side that has a limit; it may be one for each case
     lower: bool
     upper: bool
 
@@ -40,8 +40,12 @@ class Level:
         return cls(check_alpha(alpha, lower + upper) / (lower + upper), lower, upper)
 
     @property
-    def z(self) -> float:
-        return float(-ndtri(self.tail))
+    def z(self) -> Any:
+        return -ndtri(self.tail)
+
+    @property
+    def both(self) -> bool:
+        return self.lower and self.upper
 
 
 @dataclass(frozen=True)

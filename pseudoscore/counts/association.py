@@ -1,10 +1,12 @@
 """The interval for one function of a table."""
 
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..data.frames import as_floats
 from ..data.table import read_counts, read_table
 from ..exceptions import listing
 from ..inference.estimates import Estimates
@@ -17,6 +19,8 @@ from ..models.mean_response import read_scores
 from ..numerics.linalg import Array
 from ..report.progress import watching
 from ..verbs.reading import analysis_of
+from .arguments import Form
+from .interval import Interval
 
 _UNCHANGED = 1e-10  # rounding error in a measure that does not depend on the samples' sizes
 
@@ -45,6 +49,27 @@ def _measure(
     return read.counts, Measure(name, row_scores, read_scores(scores, read.levels[1], "scores"))
 
 
+@dataclass(frozen=True)
+class _TableTest:
+    estimates: Estimates
+    test: Test
+
+    def estimate(self) -> float:
+        return float(self.estimates.value[0])
+
+    def pvalue(self, null: Any) -> Any:
+        if null is None:
+            raise ValueError(
+                "A function of a table has no usual null value. Pass one, as in pvalue(0)."
+            )
+        values, (low, high) = as_floats(null, "null"), self.estimates.bounds()[0]
+        if not ((values >= low) & (values <= high) & np.isfinite(values)).all():
+            raise ValueError(f"null must be finite, and between {low:g} and {high:g}.")
+        shifted = (replace(self.estimates.targets, shift=np.r_[-x]) for x in values.flat)
+        pvalues = [self.test.joint(replace(self.estimates, targets=x)).pvalue for x in shifted]
+        return Form(values.shape, getattr(null, "axes", None)).wrap(np.array(pvalues))
+
+
 def table_conf_int(
     table: Any,
     estimand: Any,
@@ -57,8 +82,11 @@ def table_conf_int(
     scores: Any = None,
     progress: bool = True,
     **options: Any,
-) -> tuple[float, float]:
+) -> Interval:
     """The interval for a measure of association, or for any smooth function of a table.
+
+    ``alternative="greater"`` gives a lower limit alone, and ``"less"`` an upper one. Here ``"larger"``
+    means ``"greater"``, as in `conf_int` and unlike in `proportion_confint`.
 
     Parameters
     ----------
@@ -79,7 +107,8 @@ def table_conf_int(
 
     Returns
     -------
-    low, high : float
+    Interval
+        The pair ``(low, high)``, with ``estimate`` and ``pvalue(null)``.
 
     Examples
     --------
@@ -115,4 +144,4 @@ def table_conf_int(
         estimates = Estimates(analysis, targets)
         low, high = test.limits(estimates, alpha).values[0]
     estimates.warn_of_boundary(test.method.relies_on_std_err)
-    return float(low), float(high)
+    return Interval((float(low), float(high)), _TableTest(estimates, test))

@@ -1,6 +1,12 @@
-"""The difference of two proportions in matched pairs."""
+"""Two proportions in matched pairs, from the table [[a, b], [c, d]].
+
+For a difference e the cells have the weights (0, 1, -1, 0) - e (Tango 1998), and for a ratio v they
+have (1 - v, 1, -v, 0) (Nam and Blackwelder 2002). The score is the weighted sum of the counts. The
+odds ratio is b / c, which given b + c is a binomial's odds.
+"""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,49 +16,121 @@ from ..data.frames import as_floats
 from ..data.table import plain_table
 from ..exceptions import listing
 from ..numerics.linalg import ROUNDING, TINY, Array, quiet
-from ..numerics.roots import roots
 from .arguments import Form, Level, flatten
-from .method import CountMethod
+from .binomial import ODDS
+from .interval import Design, Interval, Study
+from .method import CountMethod, normal_tails
+from .scales import Difference, OddsRatio, Ratio, Scale, scale_of
+from .scores import Moments, crossing, log_crossing
 
 
-def _tango(gains: Array, losses: Array, pairs: Array, z: float) -> Array:
-    def excess(effect: Array, gains: Array, losses: Array, pairs: Array) -> Array:
-        # The restricted chance of the rarer kind of discordant pair solves a quadratic.
-        size, rare = np.abs(effect), np.where(effect < 0, gains, losses)
-        linear = 2 * (pairs + rare) * size - (gains + losses) * (1 + size)
-        product = rare * size * (1 - size)
-        root = np.sqrt(linear**2 + 8 * pairs * product)
-        chance = np.where(linear > 0, 2 * product / (root + linear), (root - linear) / (4 * pairs))
-        variance = pairs * (2 * chance + size * (1 - size))
-        return np.arcsinh(z) - np.arcsinh(
-            (gains - losses - pairs * effect) / np.sqrt(variance + TINY)
+def _difference_moments(effect: Array, a: Array, b: Array, c: Array, d: Array) -> Moments:
+    # The restricted chance of the rarer kind of discordant pair solves a quadratic.
+    size, rare, pairs = np.abs(effect), np.where(effect < 0, b, c), a + b + c + d
+    linear, product = 2 * (pairs + rare) * size - (b + c) * (1 + size), rare * size * (1 - size)
+    root = np.sqrt(linear**2 + 8 * pairs * product)
+    chance = np.where(linear > 0, 2 * product / (root + linear), (root - linear) / (4 * pairs))
+    third = effect * ((1 - size) * (1 - 2 * size) - 6 * chance)
+    return Moments(b - c - pairs * effect, pairs * (2 * chance + size * (1 - size)), pairs * third)
+
+
+def _ratio_moments(effect: Array, a: Array, b: Array, c: Array, d: Array) -> Moments:
+    """A log ratio above 0 is one below it for the transposed table."""
+    sign, v, pairs = np.where(effect > 0, -1.0, 1.0), np.exp(-np.abs(effect)), a + b + c + d
+    (b, c), some = np.where(effect > 0, (c, b), (b, c)), (a + b + c) / pairs
+    # The restricted first margin is the smaller root of a quadratic.
+    linear, constant = (
+        a + b + 2 * v * (a + b + c) + (a + c) * v**2,
+        some * v * (a + b + (a + c) * v),
+    )
+    margin = (
+        2
+        * constant
+        / (linear + np.sqrt(np.maximum(linear**2 - 4 * pairs * (1 + v) * constant, 0)) + TINY)
+    )
+    both = np.clip(margin / v - some + margin, 0, margin)
+    second, third = (
+        pairs * ((1 - v) ** k * both + margin - both + (-v) ** k * np.maximum(some - margin, 0))
+        for k in (2, 3)
+    )
+    return Moments(sign * (a + b - v * (a + c)), second, sign * third)
+
+
+def _scored(scale: Scale, corrected: bool) -> CountMethod:
+    def statistic(effect: Array, *cells: Array) -> Array:
+        terms = (_difference_moments if isinstance(scale, Difference) else _ratio_moments)(
+            effect, *cells
         )
+        if not corrected:
+            return terms.plain()
+        pairs = sum(cells)
+        return terms._replace(
+            variance=terms.variance * pairs / np.maximum(pairs - 1, ROUNDING)
+        ).corrected()
 
-    return roots(
-        excess, -1.0, (gains - losses) / pairs, gains, losses, pairs, tolerance=ROUNDING / 100
+    def lower(z: float, a: Array, b: Array, c: Array, d: Array) -> Array:
+        if isinstance(scale, Difference):
+            return np.where(a + b + d > 0, crossing(statistic, z, -1.0, 1.0, a, b, c, d), -1.0)
+        return np.where(a + b > 0, log_crossing(statistic, z, a, b, c, d), -np.inf)
+
+    return _mirrored(scale, lower, normal_tails(lambda null, *x: statistic(scale.effect(null), *x)))
+
+
+def _wald_difference(added: float, z: Any, *cells: Array) -> Array:
+    (_, b, c, _), pairs = np.add(cells, added), sum(cells) + 4 * added
+    return (b - c - z * np.sqrt(np.maximum(b + c - (b - c) ** 2 / pairs, 0.0))) / pairs
+
+
+def _wald_ratio(z: Any, a: Array, b: Array, c: Array, d: Array) -> Array:
+    lower = np.log((a + b) / (a + c)) - z * np.sqrt((b + c) / (a + b) / (a + c))
+    return np.where((a + b) * (a + c) > 0, lower, -np.inf)
+
+
+def _mirrored(scale: Scale, lower: Callable[..., Array], tails: Any = None) -> CountMethod:
+    """The upper limit comes from the lower one of the transposed table."""
+
+    def limits(level: Level, a: Array, b: Array, c: Array, d: Array) -> tuple[Array, Array]:
+        return scale.shown(lower(level.z, a, b, c, d)), scale.shown(-lower(level.z, a, c, b, d))
+
+    return CountMethod(limits, tails)
+
+
+def _discordant(method: CountMethod) -> CountMethod:
+    def given_sum(function: Any) -> Any:
+        return function and (lambda first, a, b, c, d: function(first, b, c, np.ones(len(a))))
+
+    return CountMethod(
+        *map(given_sum, (method.limits, method.tails, method.two_sided)), whole=method.whole
     )
 
 
-def _wald(gains: Array, losses: Array, pairs: Array, z: float) -> Array:
-    spread = np.sqrt(np.maximum(gains + losses - (gains - losses) ** 2 / pairs, 0.0))
-    return (gains - losses - z * spread) / pairs
-
-
-def _mirrored(lower: Callable[..., Array], added: float = 0.0) -> CountMethod:
-    """The upper limit is minus the lower one of the transposed table."""
-
-    def limits(level: Level, cells: Array) -> tuple[Array, Array]:
-        (_, gains, losses, _), pairs = cells.T + added, cells.sum(1) + 4 * added
-        return lower(gains, losses, pairs, level.z), -lower(losses, gains, pairs, level.z)
-
-    return CountMethod(limits)
-
-
-_METHODS = {
-    "score": _mirrored(_tango),
-    "agresti_min": _mirrored(_wald, 0.5),
-    "wald": _mirrored(_wald),
+_METHODS: dict[type, dict[str, CountMethod]] = {
+    Difference: {
+        "score": _scored(Difference(), False),
+        "scas": _scored(Difference(), True),
+        "agresti_min": _mirrored(Difference(), partial(_wald_difference, 0.5)),
+        "wald": _mirrored(Difference(), partial(_wald_difference, 0.0)),
+    },
+    Ratio: {
+        "score": _scored(Ratio(), False),
+        "scas": _scored(Ratio(), True),
+        "wald": _mirrored(Ratio(), _wald_ratio),
+    },
+    OddsRatio: {name: _discordant(method) for name, method in ODDS.items()},
 }
+
+
+def _method(name: str, compare: str) -> CountMethod:
+    if name not in (methods := _METHODS[type(scale_of(compare))]):
+        raise ValueError(
+            f"method must be one of {listing(methods)} for compare={compare!r}, not {name!r}."
+        )
+    return methods[name]
+
+
+def _sample_value(scale: Scale, a: Array, b: Array, c: Array, d: Array) -> Array:
+    pairs = a + b + c + d
+    return b / c if isinstance(scale, OddsRatio) else scale.sample_value(a + b, pairs, a + c, pairs)
 
 
 def _aligned(table: pd.DataFrame) -> pd.DataFrame:
@@ -65,9 +143,17 @@ def _aligned(table: pd.DataFrame) -> pd.DataFrame:
 
 @quiet
 def confint_proportions_paired(
-    table: Any, alpha: float = 0.05, *, method: str = "score", alternative: str = "two-sided"
-) -> tuple[Any, Any]:
-    """The interval for a 2 x 2 table's first row margin less its first column margin.
+    table: Any,
+    alpha: float = 0.05,
+    *,
+    method: str = "score",
+    compare: str = "diff",
+    alternative: str = "two-sided",
+) -> Interval:
+    """The interval for a 2 x 2 table's first row margin against its first column margin.
+
+    ``alternative="greater"`` gives a lower limit alone, and ``"less"`` an upper one. Here ``"larger"``
+    means ``"less"``, as in statsmodels' functions for counts and unlike in `conf_int`.
 
     Parameters
     ----------
@@ -77,12 +163,17 @@ def confint_proportions_paired(
         which in a ``pd.crosstab`` of 0 and 1 is 0.
     alpha, alternative
         As in `proportion_confint`.
-    method : {"score", "agresti_min", "wald"}
-        Tango's score interval; Wald's after adding 1/2 to each cell; or Wald's.
+    method : str
+        ``"score"``, ``"scas"`` or ``"wald"``. For the difference, also ``"agresti_min"``, which is
+        Wald's after adding 1/2 to each cell. For the odds ratio, also ``"profile"``, ``"exact"``,
+        ``"mid_p"``, ``"blaker"`` and ``"minlike"``.
+    compare : {"diff", "ratio", "odds-ratio"}
+        The odds ratio is the conditional one: the upper right count over the lower left.
 
     Returns
     -------
-    low, high : float, ndarray or Series
+    Interval
+        The pair ``(low, high)`` of floats, arrays or Series, with ``estimate`` and ``pvalue(null)``.
 
     Examples
     --------
@@ -93,8 +184,7 @@ def confint_proportions_paired(
     """
     level, axes, method = Level.of(alpha, alternative), None, str(method).lower()
     table = plain_table(table)
-    if method not in _METHODS:
-        raise ValueError(f"method must be one of {listing(_METHODS)}, not {method!r}.")
+
     if isinstance(table, pd.Series):
         table, axes = table.tolist(), table.axes
     counts = as_floats(_aligned(table) if isinstance(table, pd.DataFrame) else table, "table")
@@ -104,6 +194,9 @@ def confint_proportions_paired(
         )
     cells = flatten(table=counts)[1][0].reshape(-1, 4)
     what = "A table has no pairs in it, so it has no proportions."
-    form, (cells,) = Form(counts.shape[:-2], axes).without(~cells.any(1), what, cells)
-    low, high = _METHODS[method].limits(level, cells)
-    return form.limits(low, high, level, (-1.0, 1.0))
+    form, parts = Form(counts.shape[:-2], axes).without(~cells.any(1), what, *cells.T)
+    scale = scale_of(compare)
+    design = Design(
+        partial(_method, method, compare), partial(_sample_value, scale), scale.span, scale.null
+    )
+    return Study(design, level, form, parts).interval(method, *parts)

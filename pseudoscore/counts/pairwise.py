@@ -1,18 +1,45 @@
 """All pairs of several independent proportions."""
 
+from functools import partial
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..numerics.linalg import quiet
+from ..numerics.linalg import Array, quiet
 from . import asymptotic
 from .arguments import EMPTY, Form, Level, check_binomial, flatten
-from .ranges import range_point
+from .interval import Design, Interval, Study
+from .method import CountMethod
+from .ranges import range_point, range_tail
 from .scales import Arms, both_limits, scale_of
 
 _MOST_GROUPS = 1000  # which make half a million pairs
+
+
+def _method(compare: str, groups: int) -> CountMethod:
+    scale = scale_of(compare)
+
+    def limits(level: Level, *counts: Array) -> Any:
+        critical = range_point(groups, level.tail * (1 + level.both), level.both) ** 2 / 2
+        return both_limits(
+            scale, lambda x: asymptotic.inverted(scale, x, critical), Arms(*counts), level
+        )
+
+    def gaps(null: Array, *counts: Array) -> Array:
+        return (
+            2**0.5 * asymptotic.moments(scale, Arms(*counts), scale.effect(null), False)[0].plain()
+        )
+
+    def tail(gaps: Array, two_sided: bool) -> Array:
+        return np.array([range_tail(groups, gap, two_sided) for gap in gaps])
+
+    return CountMethod(
+        limits,
+        lambda *x: [tail(side * gaps(*x), False) for side in (1, -1)],
+        lambda *x: tail(np.abs(gaps(*x)), True),
+    )
 
 
 @quiet
@@ -23,8 +50,11 @@ def confint_proportions_pairwise(
     *,
     compare: str = "diff",
     alternative: str = "two-sided",
-) -> tuple[Any, Any]:
+) -> Interval:
     """Simultaneous score intervals for all pairs of several independent proportions.
+
+    ``alternative="greater"`` gives a lower limit alone, and ``"less"`` an upper one. Here ``"larger"``
+    means ``"less"``, as in statsmodels' functions for counts and unlike in `conf_int`.
 
     The critical value is from the studentized range; for one-sided limits, from the largest
     difference between an earlier and a later group.
@@ -38,9 +68,9 @@ def confint_proportions_pairwise(
 
     Returns
     -------
-    low, high : Series
-        Indexed by the pair (first, second). For stacked input, a DataFrame or an array whose last
-        axis holds the pairs in that order.
+    Interval
+        Two Series, indexed by the pair (first, second); for stacked input, DataFrames or arrays
+        whose last axis holds the pairs in that order. Its p-values are simultaneous too.
 
     Examples
     --------
@@ -63,10 +93,8 @@ def confint_proportions_pairwise(
     pairs = pd.MultiIndex.from_tuples(list(combinations(labels, 2)), names=["first", "second"])
     parts = count.reshape(-1, groups), nobs.reshape(-1, groups)
     arms = Arms(*[part[:, side].ravel() for side in np.triu_indices(groups, 1) for part in parts])
-    critical = range_point(groups, alpha, level.lower and level.upper) ** 2 / 2
+
     form = Form((*form.shape[:-1], len(pairs)), [*(form.axes or [])[:-1], pairs])
     form, kept = form.without(arms.nobs1 * arms.nobs2 == 0, EMPTY, *arms.parts)
-    low, high = both_limits(
-        scale, lambda x: asymptotic.inverted(scale, x, critical), Arms(*kept), level
-    )
-    return form.limits(low, high, level, scale.span)
+    design = Design(partial(_method, compare, groups), scale.sample_value, scale.span, scale.null)
+    return Study(design, level, form, kept).interval("score")

@@ -1,5 +1,8 @@
 """Quantiles of an effect when each proportion has Jeffreys' prior, the beta(1/2, 1/2)."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from scipy import special
 from scipy.integrate import tanhsinh
@@ -12,6 +15,7 @@ _ACCURACY = 1e-10  # of a tail probability, relative to itself
 _LEVELS = 4, 8  # of the tanh-sinh rule: below the first it can miss a narrow peak altogether
 _OFFSET = 1e-8  # keeps the log of an integral of 0 finite
 _BLOCK = 256  # tables to integrate at once
+_SMALL = 1e-6  # the least probability that is reported to the full relative accuracy
 
 
 def _quantile(a: Array, b: Array, tail: float) -> tuple[Array, Array]:
@@ -19,7 +23,10 @@ def _quantile(a: Array, b: Array, tail: float) -> tuple[Array, Array]:
     return special.betaincinv(a, b, tail), special.betainccinv(b, a, tail)
 
 
-def lower_quantile(scale: Scale, arms: Arms, tail: float) -> Array:
+def _prepared(
+    scale: Scale, arms: Arms, tail: float
+) -> tuple[Callable[..., Array], tuple[Array, ...], Any]:
+    """The log of the probability below an effect over `tail`, its arguments, and a bracket."""
     y1, n1, y2, n2 = arms.parts
     first, second = (y1 + 0.5, n1 - y1 + 0.5), (y2 + 0.5, n2 - y2 + 0.5)
 
@@ -73,12 +80,22 @@ def lower_quantile(scale: Scale, arms: Arms, tail: float) -> Array:
         )
         return np.log(np.nan_to_num(pieces.integral).sum(0) + _OFFSET) - _OFFSET
 
-    low, high, result = bound(tail / 2), bound(np.sqrt(tail)), np.empty(len(arms))
-    for part in np.array_split(np.arange(len(arms)), len(arms) // _BLOCK + 1):
-        arguments = (x[part] for x in (low, high, start, -stop, sign, a, b, c, d))
-        result[part] = roots(
-            excess,
-            *arguments,
-            tolerance=10 * ROUNDING if isinstance(scale, Difference) else _ACCURACY,
-        )
+    return excess, (start, -stop, sign, a, b, c, d), (bound(tail / 2), bound(np.sqrt(tail)))
+
+
+def _blocks(count: int) -> list[Array]:
+    return np.array_split(np.arange(count), count // _BLOCK + 1)
+
+
+def lower_quantile(scale: Scale, arms: Arms, tail: float) -> Array:
+    (excess, arguments, ends), result = _prepared(scale, arms, tail), np.empty(len(arms))
+    tolerance = 10 * ROUNDING if isinstance(scale, Difference) else _ACCURACY
+    for part in _blocks(len(arms)):
+        result[part] = roots(excess, *(x[part] for x in (*ends, *arguments)), tolerance=tolerance)
     return result
+
+
+def probability_below(scale: Scale, arms: Arms, effect: Array) -> Array:
+    excess, arguments, _ = _prepared(scale, arms, _SMALL)
+    logs = [excess(*(x[part] for x in (effect, *arguments))) for part in _blocks(len(arms))]
+    return (np.exp(np.concatenate(logs) + _OFFSET) - _OFFSET) * _SMALL

@@ -1,6 +1,7 @@
 """One Poisson rate."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,13 @@ from scipy import special
 from ..numerics.linalg import TINY, Array, quiet
 from ..numerics.roots import roots
 from .arguments import Level, flatten
-from .method import CountMethod, passed_on
+from .conditional import factorial_family
+from .interval import Design, Interval, Study
+from .method import CountMethod, normal_tails, passed_on
+from .ranked import ranked_methods
+from .scores import Moments, log_crossing
+
+NO_EXPOSURE = "exposure has a 0, for which there is no rate."
 
 
 def _score(count: Array, tail: float) -> tuple[Array, Array]:
@@ -26,26 +33,75 @@ def _exact(count: Array, tail: float) -> tuple[Array, Array]:
 
 def _mid_p(count: Array, tail: float) -> tuple[Array, Array]:
     def above(mean: Array, count: Array) -> Array:
-        reached = np.where(count > 0, special.gammainc(count, mean), 1.0)
-        return (reached + special.gammainc(count + 1, mean)) / (2 * tail) - 1
+        return _shared_tails(mean, count, 0.5)[0] / tail - 1
 
     def below(mean: Array, count: Array) -> Array:
-        short = np.where(count > 0, special.gammaincc(count, mean), 0.0)
-        return 1 - (short + special.gammaincc(count + 1, mean)) / (2 * tail)
+        return 1 - _shared_tails(mean, count, 0.5)[1] / tail
 
     ends = _exact(count, tail)
     return roots(above, *ends, count, tolerance=TINY), roots(below, *ends, count)
 
 
-def _per_exposure(means: Callable[[Array, float], Any], whole: bool = False) -> CountMethod:
-    return CountMethod(lambda level, y, exposure: means(y, level.tail) / exposure[None], whole)
+def _moments(mean: Array, count: Array) -> Moments:
+    return Moments(count - mean, mean, mean)
 
 
+def _scas(count: Array, tail: float) -> tuple[Array, Array]:
+    def statistic(log_mean: Array, count: Array) -> Array:
+        return _moments(np.exp(log_mean), count).corrected()
+
+    low, high = (
+        np.exp(log_crossing(statistic, side * special.ndtri(tail), count)) for side in (-1, 1)
+    )
+    return low * (count > 0), high
+
+
+def _shared_tails(mean: Array, count: Array, share: float) -> Array:
+    """Each holds this share of the observed count's probability."""
+    reached = (
+        np.where(count > 0, special.gammainc(count, mean), 1.0),
+        special.gammaincc(count + 1, mean),
+    )
+    passed = (
+        special.gammainc(count + 1, mean),
+        np.where(count > 0, special.gammaincc(count, mean), 0.0),
+    )
+    return share * np.array(reached) + (1 - share) * np.array(passed)
+
+
+def _per_exposure(
+    means: Callable[..., Any], tails: Callable[..., Any], whole: bool = False
+) -> CountMethod:
+    return CountMethod(
+        lambda level, count, exposure: means(count, level.tail) / exposure[None],
+        lambda rate, count, exposure: tails(rate * exposure, count),
+        whole=whole,
+    )
+
+
+_EXACT = _per_exposure(_exact, partial(_shared_tails, share=1.0))
 _METHODS = {
-    "score": _per_exposure(_score),
-    "exact": _per_exposure(_exact),
-    "mid_p": _per_exposure(_mid_p, whole=True),
+    "score": _per_exposure(_score, normal_tails(lambda *x: _moments(*x).plain())),
+    "scas": _per_exposure(_scas, normal_tails(lambda *x: _moments(*x).corrected())),
+    "exact": _EXACT,
+    "mid_p": _per_exposure(_mid_p, partial(_shared_tails, share=0.5), whole=True),
+    **ranked_methods(
+        lambda reach, count, _: factorial_family(reach, [count], []),
+        lambda count, _: np.sqrt(count),
+        lambda log_mean, _, exposure: np.exp(log_mean) / exposure,
+        lambda rate, _, exposure: np.log(rate * exposure),
+        _EXACT,
+    ),
 }
+
+
+def _method(name: str) -> CountMethod:
+    return _METHODS.get(name) or passed_on("confint_poisson", name, _METHODS)
+
+
+def check_exposure(count: Array, exposure: Array, suffix: str = "") -> None:
+    if count[exposure == 0].any():
+        raise ValueError(f"exposure{suffix} has a 0 where there are events. Correct it.")
 
 
 @quiet
@@ -55,22 +111,26 @@ def confint_poisson(
     method: str | None = None,
     alpha: float = 0.05,
     alternative: str = "two-sided",
-) -> tuple[Any, Any]:
+) -> Interval:
     """The interval for a Poisson rate.
+
+    ``alternative="greater"`` gives a lower limit alone, and ``"less"`` an upper one. Here ``"larger"``
+    means ``"less"``, as in statsmodels' functions for counts and unlike in `conf_int`.
 
     Parameters
     ----------
     count, exposure : array_like
         Events, and the time or population in which they occurred.
     method : str
-        ``"score"`` (the default), ``"exact"``, ``"mid_p"``, or a method of statsmodels' function
-        of this name.
+        ``"score"`` (the default), ``"scas"``, ``"exact"``, ``"mid_p"``, ``"blaker"``, ``"minlike"``,
+        or a method of statsmodels' function of this name.
     alpha, alternative
         As in `proportion_confint`.
 
     Returns
     -------
-    low, high : float, ndarray or Series
+    Interval
+        The pair ``(low, high)`` of floats, arrays or Series, with ``estimate`` and ``pvalue(null)``.
 
     Examples
     --------
@@ -81,11 +141,7 @@ def confint_poisson(
     """
     level, method = Level.of(alpha, alternative), str(method or "score").lower()
     form, (count, exposure) = flatten(count=count, exposure=exposure)
-    if count[exposure == 0].any():
-        raise ValueError("exposure has a 0 where there are events. Correct it.")
-    what = "exposure has a 0, for which there is no rate."
-    form, (count, exposure) = form.without(exposure == 0, what, count, exposure)
-    chosen = _METHODS.get(method) or passed_on("confint_poisson", method, _METHODS)
-    chosen.check(method, count)
-    low, high = chosen.limits(level, count, exposure)
-    return form.limits(low, high, level, (0.0, np.inf))
+    check_exposure(count, exposure)
+    form, parts = form.without(exposure == 0, NO_EXPOSURE, count, exposure)
+    design = Design(partial(_method, method), np.divide, (0.0, np.inf))
+    return Study(design, level, form, parts).interval(method, parts[0])

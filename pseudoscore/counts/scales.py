@@ -14,6 +14,7 @@ from scipy.special import expit
 
 from ..numerics.linalg import ROUNDING, TINY, Array, Batch
 from .arguments import Level
+from .scores import within_reach
 
 _POLISH = 1e-7  # a longer Newton step is not mending rounding error, but leaving a double root
 
@@ -46,10 +47,28 @@ Risks = tuple[Array, Array, Array, Array]
 
 class Scale(ABC):
     span = (0.0, np.inf)
-    lowest = -np.inf
+    lowest, null = -np.inf, 1.0
 
     def shown(self, effect: Array) -> Array:
         return np.exp(effect)
+
+    def effect(self, shown: Array) -> Array:
+        return within_reach(np.log(shown))
+
+    def sample_value(self, count1: Array, nobs1: Array, count2: Array, nobs2: Array) -> Array:
+        first, second = (
+            self.link(y / n, (n - y) / n) for y, n in ((count1, nobs1), (count2, nobs2))
+        )
+        return self.shown(first - second)
+
+    def risks(self, arms: Arms, effect: Array) -> Risks:
+        """The restricted fit."""
+        p1, p2 = self.restricted(arms, effect)
+        return p1, 1 - p1, p2, 1 - p2
+
+    def bias(self, arms: Arms, risks: Risks) -> Any:
+        """Of the difference of the links, at the restricted fit."""
+        return 0.0
 
     @abstractmethod
     def link(self, p: Array, q: Array) -> Array:
@@ -95,10 +114,13 @@ def _pulled(count: Array, nobs: Array, force: Array) -> tuple[Array, Array]:
 
 
 class Difference(Scale):
-    span, lowest = (-1.0, 1.0), -1.0
+    span, lowest, null = (-1.0, 1.0), -1.0, 0.0
 
     def shown(self, effect: Array) -> Array:
         return effect
+
+    def effect(self, shown: Array) -> Array:
+        return shown
 
     def link(self, p: Array, q: Array) -> Array:
         return p
@@ -227,9 +249,17 @@ class OddsRatio(Scale):
             n2, y1 + y2, n1 + n2, 1 / ratio
         ) / n2
 
-    def score(self, arms: Arms, effect: Array) -> tuple[Array, Array]:
+    def risks(self, arms: Arms, effect: Array) -> Risks:
         (y1, n1, y2, n2), (p1, p2) = arms.parts, self.restricted(arms, effect)
         q1, q2 = self.restricted(Arms(n1 - y1, n1, n2 - y2, n2), -effect)
+        return p1, q1, p2, q2
+
+    def bias(self, arms: Arms, risks: Risks) -> Array:
+        p1, q1, p2, q2 = risks
+        return (p1 * q2 - p2 * q1) / (arms.nobs1 * p1 * q1 + arms.nobs2 * p2 * q2 + TINY)
+
+    def score(self, arms: Arms, effect: Array) -> tuple[Array, Array]:
+        (y1, n1, y2, n2), (p1, q1, p2, q2) = arms.parts, self.risks(arms, effect)
         # Every cell is the same distance from its fit, which the smallest shows most exactly.
         gain = np.where(n1 * p1 < n2 * q2, y1 - n1 * p1, n2 - y2 - n2 * q2)
         loss = np.where(n1 * q1 < n2 * p2, n1 - y1 - n1 * q1, y2 - n2 * p2)

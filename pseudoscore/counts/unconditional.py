@@ -7,6 +7,8 @@ extreme anywhere in it are together still improbable; otherwise it is halved, do
 accepted effect. Sources: Chan and Zhang (1999); Agresti and Min (2001).
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import special
 
@@ -27,23 +29,43 @@ _STRAIGHT, _BRACKETED, _TOLERANCE = 1e-2, 1 / 8, 2e-8
 _FAR = 0.2  # of the level: below this share a long step is worth trying
 
 
-def lower_limit(scale: Scale, arms: Arms, level: float, two_sided: bool) -> Array:
-    """The least effect whose p-value exceeds `level`."""
-    sizes = np.c_[arms.nobs1, arms.nobs2].astype(int)
+def by_space(
+    scale: Scale, arms: Arms, two_sided: bool, work: Callable[["SampleSpace", Array], Array]
+) -> Array:
+    """Each case's result, from work on those that share their sample sizes."""
+    sizes, result = np.c_[arms.nobs1, arms.nobs2].astype(int), np.empty(len(arms))
     if len(sizes) and (most := (sizes + 1.0).prod(1).max()) > MAX_TABLES:
         raise ValueError(
             f"The unconditional interval sums over {most:,.0f} tables, and the limit is "
             f"{MAX_TABLES:,} (315 in each arm). At this size method='score' is close to it."
         )
-    result, live = np.full(len(arms), scale.lowest), ~scale.at_lowest(arms)
-    for first, second in np.unique(sizes[live], axis=0):
-        members = np.flatnonzero(live & (sizes == (first, second)).all(1))
+    for first, second in np.unique(sizes, axis=0):
+        members = np.flatnonzero((sizes == (first, second)).all(1))
         space = SampleSpace(scale, first, second, two_sided)
         for part in np.array_split(
             members, min(len(members), len(members) * space.work // _NUMBERS + 1)
         ):
-            result[part] = _march(space, arms.take(part), level)
+            result[part] = work(space, part)
     return result
+
+
+def lower_limit(scale: Scale, arms: Arms, level: float, two_sided: bool) -> Array:
+    """The least effect whose p-value exceeds `level`."""
+
+    def work(space: SampleSpace, part: Array) -> Array:
+        limits, live = np.full(len(part), scale.lowest), ~scale.at_lowest(arms.take(part))
+        if live.any():
+            limits[live] = _march(space, arms.take(part[live]), level)
+        return limits
+
+    return by_space(scale, arms, two_sided, work)
+
+
+def pvalue(scale: Scale, arms: Arms, effect: Array, two_sided: bool) -> Array:
+    def work(space: SampleSpace, part: Array) -> Array:
+        return space.supremum(space.margins(arms.take(part), effect[part]) >= 0, effect[part])
+
+    return by_space(scale, arms, two_sided, work)
 
 
 class SampleSpace:
@@ -97,6 +119,12 @@ class SampleSpace:
                     best[close], self._peak(region[close], effect[close], grid[close], lead)
                 )
         return best > level, best
+
+    def supremum(self, region: Array, effect: Array) -> Array:
+        """Of the region's probability, over the nuisance risk."""
+        region, leads = region.astype(float), range(1 + isinstance(self.scale, OddsRatio))
+        grids = (self._chance(region, effect, self.angles, lead) for lead in leads)
+        return np.max([self._peak(region, effect, x, lead) for lead, x in enumerate(grids)], 0)
 
     def _peak(self, region: Array, effect: Array, grid: Array, lead: int) -> Array:
         """Refine the grid's highest peaks by parabolas; the function is even at both ends."""

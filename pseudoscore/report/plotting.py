@@ -195,3 +195,12 @@ def exact_coverage(values: pd.Series, method: str, level: float, ax: Any) -> Any
     ax.figure.colorbar(mesh, ax=ax, label="coverage (%)", extend="min")
     ax.set(xlabel="first proportion", ylabel="second proportion", title=method, aspect="equal")
     return ax
+
+
+def membership(curves: dict[str, pd.Series], ax: Any) -> Any:
+    ax = _axes(ax)
+    for label, curve in curves.items():
+        ax.plot(curve.index, curve, label=label)
+    ax.set(xlabel="proportion", ylabel="membership", ylim=(-0.02, 1.02))
+    _legend(ax)
+    return ax

@@ -39,7 +39,7 @@ def hypothesis_test(
         test, with the options ``correction`` (Yarnold's lattice correction; True by default) and
         ``mid_p``. For one restriction ``"exact"`` and ``"mid_p"`` double the smaller tail, as
         their intervals do; for several they order outcomes by the conditional score statistic.
-    alternative : {"two-sided", "larger", "smaller"}
+    alternative : {"two-sided", "greater", "less"}
         One-sided tests need a single restriction.
 
     Returns

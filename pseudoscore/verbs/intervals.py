@@ -30,6 +30,9 @@ def conf_int(
 ) -> Any:
     """Confidence intervals found by inverting a test.
 
+    ``alternative="greater"`` gives a lower limit alone, and ``"less"`` an upper one. Here ``"larger"``
+    means ``"greater"``, unlike in `proportion_confint` and the other functions for counts.
+
     Parameters
     ----------
     results : results
@@ -48,8 +51,8 @@ def conf_int(
         Smooth functions to use instead of the parameters: arithmetic such as ``"-a / b"``, a
         function of ``results.params``, or an `Effect`. For a constrained table model, a function
         takes the cell probabilities. `cols` and `contrasts` then refer to the estimands' labels.
-    alternative : {"two-sided", "larger", "smaller"}
-        The alternative of the test. ``"larger"`` gives a lower limit alone.
+    alternative : {"two-sided", "greater", "less"}
+        The alternative of the test.
     lambda_ : float, optional
         The power of ``"power_divergence"``; 2/3 by default.
     design_effect : float
