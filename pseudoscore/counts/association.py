@@ -85,7 +85,7 @@ def table_conf_int(
 ) -> Interval:
     """The interval for a measure of association, or for any smooth function of a table.
 
-    ``alternative="greater"`` gives a lower limit alone, and ``"less"`` an upper one. Here ``"larger"``
+    ``alternative="greater"`` gives a lower limit alone, and ``"less"`` an upper one. ``"larger"``
     means ``"greater"``, as in `conf_int` and unlike in `proportion_confint`.
 
     Parameters

@@ -38,7 +38,7 @@ def spread_of(rising: list[Array], falling: list[Array]) -> Array:
 def factorial_family(
     reach: float, rising: list[Array], falling: list[Array]
 ) -> Iterator[tuple[Array, Array, Array]]:
-    """A step adds 1 to some cells and takes 1 from others; the weight is 1 over their factorials."""
+    """A step adds 1 to some cells and takes 1 from others. Weights are 1 over the factorials."""
     room = np.maximum(np.min(rising, 0), np.min(falling, 0) if falling else np.inf) + 1
     needed = np.minimum(reach * (spread_of(rising, falling) + _COUNTS), room)
     widths = 2 ** np.ceil(np.log2(needed)).astype(int)

@@ -146,7 +146,7 @@ def fuzzy_confint(
 ) -> FuzzyInterval:
     """The fuzzy interval for a binomial proportion, whose coverage is exactly nominal.
 
-    ``alternative="greater"`` gives a lower limit alone, and ``"less"`` an upper one. Here ``"larger"``
+    ``alternative="greater"`` gives a lower limit alone, and ``"less"`` an upper one. ``"larger"``
     means ``"less"``, as in statsmodels' functions for counts and unlike in `conf_int`.
 
     Parameters
@@ -169,7 +169,7 @@ def fuzzy_confint(
            [0.098, 0.749]])
     """
     form, parts = flatten(count=count, nobs=nobs)
-    check_binomial(*parts)
+    check_binomial(parts[0], parts[1])
     if not parts[1].all():
         raise ValueError(f"{EMPTY} Leave it out.")
     if (np.array(parts) % 1).any():

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from ..data.frames import as_floats
 from ..numerics.linalg import Array, quiet
@@ -100,7 +101,7 @@ class Study:
         numbers = form.wrap(np.arange(len(self.parts[0])) + 1.0)
         numbers = numbers.fillna(0.0) if hasattr(numbers, "axes") else np.nan_to_num(numbers)
         form, (case, _) = flatten(
-            limits=numbers, null=null.notna() if hasattr(null, "axes") else inside
+            limits=numbers, null=pd.notna(null) if hasattr(null, "axes") else inside
         )
         values, kept = np.broadcast_to(values, form.shape).ravel(), case > 0
         parts = (part[case[kept].astype(int) - 1] for part in self.parts)

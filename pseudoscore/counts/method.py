@@ -21,7 +21,7 @@ _THEIRS = 7.0  # and the largest for statsmodels' methods, which work with 1 - a
 
 @dataclass(frozen=True)
 class CountMethod:
-    """Its functions take a `Level` or null values, then the design's data, with a row for each case.
+    """Its functions take a `Level` or null values, then the data, with a row for each case.
 
     A method without `tails` has no test of its own, and its `limits` take a level for each case.
     """

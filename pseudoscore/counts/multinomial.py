@@ -70,7 +70,7 @@ def multinomial_proportions_confint(
 ) -> Any:
     """Intervals for all the probabilities of a multinomial, which hold at once.
 
-    ``alternative="greater"`` gives a lower limit alone, and ``"less"`` an upper one. Here ``"larger"``
+    ``alternative="greater"`` gives a lower limit alone, and ``"less"`` an upper one. ``"larger"``
     means ``"less"``, as in statsmodels' functions for counts and unlike in `conf_int`.
 
     Parameters
@@ -120,7 +120,7 @@ def multinomial_proportions_confint(
             "method='sison-glaz' needs whole counts. Use method='goodman' for fractions."
         )
     else:
-        ends = np.swapaxes([_sison_glaz(row, level, alpha) for row in values], 0, 1)
+        ends = tuple(np.swapaxes([_sison_glaz(row, level, alpha) for row in values], 0, 1))
     limits = np.full((*samples.shape, cells, 2), np.nan)
     limits[samples.kept] = np.where(
         [level.lower, level.upper], np.stack(ends, -1).clip(0, 1), [0, 1]

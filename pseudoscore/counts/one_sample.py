@@ -32,7 +32,7 @@ def proportion_confint(
 ) -> Interval:
     """The interval for a binomial proportion.
 
-    ``alternative="greater"`` gives a lower limit alone, and ``"less"`` an upper one. Here ``"larger"``
+    ``alternative="greater"`` gives a lower limit alone, and ``"less"`` an upper one. ``"larger"``
     means ``"less"``, as in statsmodels' functions for counts and unlike in `conf_int`.
 
     Parameters
@@ -42,7 +42,7 @@ def proportion_confint(
     alpha : float
         One minus the confidence level.
     method : str
-        ``"wilson"`` (the score interval), ``"scas"`` (with its skewness corrected), ``"wilson_cc"``,
+        ``"wilson"`` (the score interval), ``"scas"`` (corrected for skewness), ``"wilson_cc"``,
         ``"agresti_coull"``, ``"plus_four"``, ``"clopper_pearson"``, ``"mid_p"``, ``"blaker"``,
         ``"minlike"``, ``"jeffreys"``, ``"profile"``, ``"wald"``, ``"wald_t"``, ``"randomized"``,
         or a method of statsmodels' function of this name.
@@ -55,7 +55,7 @@ def proportion_confint(
     Returns
     -------
     Interval
-        The pair ``(low, high)`` of floats, arrays or Series, with ``estimate`` and ``pvalue(null)``.
+        ``(low, high)`` as floats, arrays or Series, with ``estimate`` and ``pvalue(null)``.
 
     Examples
     --------
@@ -67,7 +67,7 @@ def proportion_confint(
     level, method = Level.of(alpha, alternative), str(method).lower()
     options = {} if uniform is None else {"uniform": uniform}
     form, parts = flatten(count=count, nobs=nobs, **options)
-    check_binomial(*parts[:2])
+    check_binomial(parts[0], parts[1])
     form, parts = form.without(parts[1] == 0, EMPTY, *parts)
     if bool(options) != (method == "randomized") or np.any(np.greater(parts[2:], 1)):
         raise ValueError(

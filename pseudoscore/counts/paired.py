@@ -99,9 +99,8 @@ def _discordant(method: CountMethod) -> CountMethod:
     def given_sum(function: Any) -> Any:
         return function and (lambda first, a, b, c, d: function(first, b, c, np.ones(len(a))))
 
-    return CountMethod(
-        *map(given_sum, (method.limits, method.tails, method.two_sided)), whole=method.whole
-    )
+    limits, tails, two_sided = map(given_sum, (method.limits, method.tails, method.two_sided))
+    return CountMethod(limits, tails, two_sided, whole=method.whole)
 
 
 _METHODS: dict[type, dict[str, CountMethod]] = {
@@ -152,7 +151,7 @@ def confint_proportions_paired(
 ) -> Interval:
     """The interval for a 2 x 2 table's first row margin against its first column margin.
 
-    ``alternative="greater"`` gives a lower limit alone, and ``"less"`` an upper one. Here ``"larger"``
+    ``alternative="greater"`` gives a lower limit alone, and ``"less"`` an upper one. ``"larger"``
     means ``"less"``, as in statsmodels' functions for counts and unlike in `conf_int`.
 
     Parameters
@@ -173,7 +172,7 @@ def confint_proportions_paired(
     Returns
     -------
     Interval
-        The pair ``(low, high)`` of floats, arrays or Series, with ``estimate`` and ``pvalue(null)``.
+        ``(low, high)`` as floats, arrays or Series, with ``estimate`` and ``pvalue(null)``.
 
     Examples
     --------

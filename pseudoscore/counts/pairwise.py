@@ -53,7 +53,7 @@ def confint_proportions_pairwise(
 ) -> Interval:
     """Simultaneous score intervals for all pairs of several independent proportions.
 
-    ``alternative="greater"`` gives a lower limit alone, and ``"less"`` an upper one. Here ``"larger"``
+    ``alternative="greater"`` gives a lower limit alone, and ``"less"`` an upper one. ``"larger"``
     means ``"less"``, as in statsmodels' functions for counts and unlike in `conf_int`.
 
     The critical value is from the studentized range; for one-sided limits, from the largest

@@ -1,4 +1,4 @@
-"""Two-sided exact tests that rank the outcomes: Blaker's (2000), and Sterne's (1954) by probability.
+"""Two-sided exact tests that rank the outcomes: Blaker's (2000) and Sterne's (1954).
 
 The p-value is the probability of the outcomes whose rank is at most the observed one's. For a null
 value below the estimate those are the upper tail, and a lower tail that gains one outcome at each
@@ -44,16 +44,25 @@ def _extreme(steps: Array, logs: Array, blaker: bool) -> Array:
     return ranks <= ranks[..., steps == 0] + _TIED
 
 
-def _lower_limit(steps: Array, logs: Array, alpha: float, blaker: bool) -> float:
-    """For one case."""
-    steps, logs = steps[np.isfinite(logs)], logs[np.isfinite(logs)]
+def _lower_limits(steps: Array, logs: Array, alpha: float, blaker: bool) -> Array:
+    # Blaker's p-value is at most twice the tail, and either is at least the tail.
+    tails = alpha * (0.5 if blaker else _REJECTED), alpha
+    first, last = (lower_limits(steps, logs, tail, False) for tail in tails)
+    cases = zip(logs, np.isfinite(logs), first, last, strict=True)
+    return np.array(
+        [
+            _first_accepted(steps[possible], own[possible], low, high, alpha, blaker)
+            for own, possible, low, high in cases
+        ]
+    )
+
+
+def _first_accepted(
+    steps: Array, logs: Array, first: float, last: float, alpha: float, blaker: bool
+) -> float:
+    """For one case, between a value that is rejected with all below it and one that is not."""
     if steps[0] == 0:
         return -np.inf
-    # Blaker's p-value is at most twice the tail, and either is at least the tail.
-    first, last = (
-        lower_limits(steps, logs[None], x, False)[0]
-        for x in (alpha * (0.5 if blaker else _REJECTED), alpha)
-    )
     held, final = (
         int((_extreme(steps, _logs_at(steps, logs, x), blaker) & (steps < 0)).sum())
         for x in (first, last)
@@ -108,9 +117,8 @@ def ranked_method(
             )
         result, alpha = np.empty((2, len(parts[0]))), 2 * level.tail
         for members, steps, logs in family(reach_of(alpha * _REJECTED), *parts):
-            for case, own in zip(members, logs, strict=True):
-                result[0, case] = _lower_limit(steps, own, alpha, blaker)
-                result[1, case] = -_lower_limit(-steps[::-1], own[::-1], alpha, blaker)
+            result[0, members] = _lower_limits(steps, logs, alpha, blaker)
+            result[1, members] = -_lower_limits(-steps[::-1], logs[:, ::-1], alpha, blaker)
         return shown(result, *parts)
 
     def two_sided(null: Array, *parts: Array) -> Array:
@@ -124,6 +132,5 @@ def ranked_method(
 
 
 def ranked_methods(*arguments: Any) -> dict[str, CountMethod]:
-    return {
-        name: partial(ranked_method, *arguments)(name == "blaker") for name in ("blaker", "minlike")
-    }
+    method: Callable[..., CountMethod] = partial(ranked_method, *arguments)
+    return {"blaker": method(blaker=True), "minlike": method(blaker=False)}

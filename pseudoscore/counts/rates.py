@@ -114,7 +114,7 @@ def confint_poisson(
 ) -> Interval:
     """The interval for a Poisson rate.
 
-    ``alternative="greater"`` gives a lower limit alone, and ``"less"`` an upper one. Here ``"larger"``
+    ``alternative="greater"`` gives a lower limit alone, and ``"less"`` an upper one. ``"larger"``
     means ``"less"``, as in statsmodels' functions for counts and unlike in `conf_int`.
 
     Parameters
@@ -122,15 +122,15 @@ def confint_poisson(
     count, exposure : array_like
         Events, and the time or population in which they occurred.
     method : str
-        ``"score"`` (the default), ``"scas"``, ``"exact"``, ``"mid_p"``, ``"blaker"``, ``"minlike"``,
-        or a method of statsmodels' function of this name.
+        ``"score"`` (the default), ``"scas"``, ``"exact"``, ``"mid_p"``, ``"blaker"``,
+        ``"minlike"``, or a method of statsmodels' function of this name.
     alpha, alternative
         As in `proportion_confint`.
 
     Returns
     -------
     Interval
-        The pair ``(low, high)`` of floats, arrays or Series, with ``estimate`` and ``pvalue(null)``.
+        ``(low, high)`` as floats, arrays or Series, with ``estimate`` and ``pvalue(null)``.
 
     Examples
     --------

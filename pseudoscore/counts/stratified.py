@@ -142,7 +142,7 @@ def confint_proportions_stratified(
 ) -> Interval:
     """The interval for a difference, ratio or odds ratio that is common to several strata.
 
-    ``alternative="greater"`` gives a lower limit alone, and ``"less"`` an upper one. Here ``"larger"``
+    ``alternative="greater"`` gives a lower limit alone, and ``"less"`` an upper one. ``"larger"``
     means ``"less"``, as in statsmodels' functions for counts and unlike in `conf_int`.
 
     Each stratum's score is taken at its own restricted fit. The difference and the ratio use
@@ -162,7 +162,7 @@ def confint_proportions_stratified(
     Returns
     -------
     Interval
-        The pair ``(low, high)`` of floats, arrays or Series, with ``estimate`` and ``pvalue(null)``.
+        ``(low, high)`` as floats, arrays or Series, with ``estimate`` and ``pvalue(null)``.
 
     Examples
     --------

@@ -71,8 +71,8 @@ def _for_rates(method: CountMethod) -> CountMethod:
     def given_total(function: Any) -> Any:
         return function and (lambda first, x1, t1, x2, t2: function(first, x1, x2, t1 / t2))
 
-    functions = map(given_total, (method.limits, method.tails, method.two_sided))
-    return CountMethod(*functions, whole=method.whole)
+    limits, tails, two_sided = map(given_total, (method.limits, method.tails, method.two_sided))
+    return CountMethod(limits, tails, two_sided, whole=method.whole)
 
 
 _METHODS = {
@@ -122,7 +122,7 @@ def confint_poisson_2indep(
 ) -> Interval:
     """The interval for the ratio or the difference of two independent Poisson rates.
 
-    ``alternative="greater"`` gives a lower limit alone, and ``"less"`` an upper one. Here ``"larger"``
+    ``alternative="greater"`` gives a lower limit alone, and ``"less"`` an upper one. ``"larger"``
     means ``"less"``, as in statsmodels' functions for counts and unlike in `conf_int`.
 
     Parameters
@@ -131,7 +131,7 @@ def confint_poisson_2indep(
         Events, and the time or population in which they occurred, in each sample.
     method : str
         ``"score"``, ``"scas"``, ``"profile"`` or ``"wald"``; for the ratio, the conditional
-        ``"exact"``, ``"mid_p"``, ``"blaker"`` or ``"minlike"``; or a method of statsmodels' function.
+        ``"exact"``, ``"mid_p"``, ``"blaker"`` or ``"minlike"``; or a method of statsmodels'.
     compare : {"ratio", "diff"}
         Of the first sample against the second.
     alpha, alternative
@@ -142,7 +142,7 @@ def confint_poisson_2indep(
     Returns
     -------
     Interval
-        The pair ``(low, high)`` of floats, arrays or Series, with ``estimate`` and ``pvalue(null)``.
+        ``(low, high)`` as floats, arrays or Series, with ``estimate`` and ``pvalue(null)``.
 
     Examples
     --------

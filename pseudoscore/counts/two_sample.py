@@ -23,7 +23,7 @@ from .scales import Arms, Difference, OddsRatio, Scale, both_limits, scale_of
 def _mirrored(
     scale: Scale, lower: Callable[..., Array], greater: Any = None, **facts: Any
 ) -> CountMethod:
-    """From a lower limit and a p-value against a greater effect; swapping the arms gives the rest."""
+    """From a lower limit and an upper tail. Swapping the arms gives the other side."""
 
     def limits(level: Level, *counts: Array) -> Any:
         each = replace(level, tail=np.tile(level.tail, 2)) if np.ndim(level.tail) else level
@@ -78,7 +78,9 @@ def _methods(compare: str, correction: bool) -> dict[str, CountMethod]:
             lambda scale, arms, x: asymptotic.inverted(
                 scale, arms, x.z**2 * (arms.inflation if correction else 1)
             ),
-            _normal(lambda *x: asymptotic.moments(*x, correction=correction)[0].plain()),
+            _normal(
+                lambda scale, arms, x: asymptotic.moments(scale, arms, x, correction)[0].plain()
+            ),
         ),
         "scas": mirrored(
             lambda scale, arms, x: asymptotic.scas(scale, arms, x.z, correction),
@@ -135,7 +137,7 @@ def confint_proportions_2indep(
 ) -> Interval:
     """The interval for the difference, ratio or odds ratio of two independent proportions.
 
-    ``alternative="greater"`` gives a lower limit alone, and ``"less"`` an upper one. Here ``"larger"``
+    ``alternative="greater"`` gives a lower limit alone, and ``"less"`` an upper one. ``"larger"``
     means ``"less"``, as in statsmodels' functions for counts and unlike in `conf_int`.
 
     Parameters
@@ -158,7 +160,7 @@ def confint_proportions_2indep(
     Returns
     -------
     Interval
-        The pair ``(low, high)`` of floats, arrays or Series, with ``estimate`` and ``pvalue(null)``.
+        ``(low, high)`` as floats, arrays or Series, with ``estimate`` and ``pvalue(null)``.
 
     Examples
     --------

@@ -14,7 +14,7 @@ from .targets import Targets
 from .variances import Posed
 
 _EXACT = 1e-4  # of a step length: a smaller standard error comes from the stand-in for empty cells
-_ON_BOUND = 1e-7  # of a step length: what a stand-in for an infinite coefficient leaves of a range
+_ON_BOUND = 1e-5  # of a step length: what a stand-in for a value on the boundary leaves of a range
 
 
 @dataclass(frozen=True)

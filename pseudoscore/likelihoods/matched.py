@@ -57,6 +57,7 @@ def _log_sums(linear: Array, most: int) -> Array:
     return logs
 
 
+@quiet
 def _terms(sets: Sets, params: Array) -> tuple[Array, Array, Array]:
     """Each set's log-likelihood and score (batch, sets, ...), and its members' cross moments."""
     exog, totals, members = sets.exog, sets.cases.sum(1), sets.cases.shape[1]

@@ -30,7 +30,7 @@ def conf_int(
 ) -> Any:
     """Confidence intervals found by inverting a test.
 
-    ``alternative="greater"`` gives a lower limit alone, and ``"less"`` an upper one. Here ``"larger"``
+    ``alternative="greater"`` gives a lower limit alone, and ``"less"`` an upper one. ``"larger"``
     means ``"greater"``, unlike in `proportion_confint` and the other functions for counts.
 
     Parameters

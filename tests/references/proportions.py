@@ -7,13 +7,19 @@ from scipy.special import expit, xlogy
 import pseudoscore as ps
 
 COMPARES = "diff", "ratio", "odds-ratio"
-EXACT = "exact", "unconditional", "unconditional_central"
+EXACT = "exact", "unconditional", "unconditional_central", "boschloo", "blaker", "minlike"
 
 
 def methods(compare):
-    extra = {"diff": ["agresti_caffo"], "ratio": [], "odds-ratio": ["exact", "mid_p"]}[compare]
+    extra = {
+        "diff": ["agresti_caffo", "boschloo"],
+        "ratio": [],
+        "odds-ratio": ["exact", "mid_p", "blaker", "minlike"],
+    }[compare]
     return [
         "score",
+        "scas",
+        "newcombe",
         "profile",
         "wald",
         "jeffreys",
@@ -55,6 +61,7 @@ def faults(compare, method, first, second):
         "order": (limits[0] <= limits[1]).all(),
         "swapping arms": np.allclose(limits, -swapped[::-1].swapaxes(1, 2), 0, 1e-6),
         "swapping outcomes": compare == "ratio"
+        or (compare, method) == ("odds-ratio", "newcombe")
         or np.allclose(limits, -limits[::-1, ::-1, ::-1], 0, 1e-6),
         "coverage": method not in EXACT
         or least_coverage(compare, first, second, limits) >= 0.95 - 1e-9,
