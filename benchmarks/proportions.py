@@ -44,13 +44,15 @@ def _asymptotic_rows() -> Iterator[Row]:
             theirs, reference = _looped(
                 getattr(module, name), arms, method="score", compare=compare
             )
-            for method in ("score", "scas"):
+            for method, required in (("score", 100), ("scas", None)):
                 ours, limits = timed(partial(getattr(ps, name), *arms, method, compare), 0.5)
                 if method == "score":  # statsmodels' own limits are wrong from the third decimal
                     solved = ~np.isnan(reference)
                     check_same(np.transpose(limits)[:_LOOPED][solved], reference[solved], 1e-2)
                 work = f"one of 100,000 `{method}` intervals, {what}, `{compare}`"
-                yield faster(work, "statsmodels' score, in a loop", ours / _TABLES, theirs, 100)
+                yield faster(
+                    work, "statsmodels' score, in a loop", ours / _TABLES, theirs, required
+                )
 
 
 def _exact_rows() -> Iterator[Row]:

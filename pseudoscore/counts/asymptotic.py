@@ -13,8 +13,8 @@ from .scores import Moments, crossing, log_crossing
 
 _OFFSET = 1e-3  # keeps the log of a statistic of 0 finite, and hardly bends it near the root
 # Brackets for the position: either side of its guess, and for any counts and level at all.
-_NEAR, _WHOLE = 2.0, (-60.0, 200.0)
-_TOLERANCE = 1e-11  # in that log scale, and so relative in the limit
+_NEAR, _WHOLE = 1.0, (-60.0, 200.0)
+_TOLERANCE = 1e-11  # in the log of the statistic, and so relative in the limit's distance
 
 
 def _pearson(arms: Arms, risks: Risks) -> Array:
@@ -44,7 +44,7 @@ def inverted(scale: Scale, arms: Arms, critical: Any, profile: bool = False) -> 
     # Nearly every root is in the short bracket, where the function is nearly straight.
     middle = np.log(critical / np.minimum(arms.count1 + 1, arms.nobs2 - arms.count2 + 1)) / 2
     position = roots(
-        excess, middle - _NEAR, middle + _NEAR, critical, *arms.parts, tolerance=_TOLERANCE
+        excess, middle - _NEAR, middle + _NEAR, critical, *arms.parts, residual=_TOLERANCE
     )
     if (far := (position <= middle - _NEAR) | (position >= middle + _NEAR)).any():
         position[far] = roots(excess, _WHOLE[0], _WHOLE[1], critical[far], *arms.take(far).parts)

@@ -14,6 +14,7 @@ from ..inference.second_order.cumulants import skewness_corrected
 from ..numerics.linalg import ROUNDING, TINY, Array
 from ..numerics.roots import roots
 
+_RESIDUAL = 1e-12  # of a statistic at a limit, in standard errors
 FURTHEST = 70.0  # a log ratio or a logit beyond any that counts of up to 1e15 can give
 
 
@@ -38,7 +39,7 @@ def crossing(statistic: Callable[..., Array], z: Any, low: Any, high: Any, *part
     def excess(value: Array, z: Array, *parts: Array) -> Array:
         return np.arcsinh(z) - np.arcsinh(np.nan_to_num(statistic(value, *parts)))
 
-    return roots(excess, low, high, z, *parts, tolerance=ROUNDING / 100)
+    return roots(excess, low, high, z, *parts, tolerance=ROUNDING / 100, residual=_RESIDUAL)
 
 
 def log_crossing(statistic: Callable[..., Array], z: Any, *parts: Array) -> Array:

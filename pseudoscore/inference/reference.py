@@ -11,7 +11,7 @@ from ..numerics.linalg import Array
 
 
 class Sides(NamedTuple):
-    """Which limits there are. The alternative "larger" gives a lower limit alone."""
+    """Which limits there are. The alternative "greater" gives a lower limit alone."""
 
     lower: bool
     upper: bool

@@ -39,7 +39,7 @@ def summarise(
     if test.simultaneous:
         facts["Simultaneous"] = f"limits and p-values, over {len(frame)} estimates"
     if not sides.both:
-        facts["Alternative"] = "larger" if sides.lower else "smaller"
+        facts["Alternative"] = "greater" if sides.lower else "less"
     name, below = (
         "chi2" if df is None and "df" not in frame else "F",
         sides.tail(alpha) * sides.lower,

@@ -10,11 +10,12 @@ import numpy as np
 import pytest
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
+from statsmodels.genmod import families
 
 import pseudoscore as ps
 
 PAGE = Path(__file__).parents[2] / "docs" / "translation.md"
-CALLS = re.findall(r"`(ps\.[^`]+)`", PAGE.read_text(encoding="utf-8"))
+CALLS = re.findall(r"`(ps\.[^`]+)`", PAGE.read_text(encoding="utf-8").replace("\\|", "|"))
 WINE = ps.datasets.wine().assign(bitter=lambda wine: 1 * (wine.rating > 2))
 MODEL = smf.logit("bitter ~ temp + contact", WINE)
 NAMES = {
@@ -24,6 +25,10 @@ NAMES = {
     "small": smf.logit("bitter ~ temp", WINE).fit(disp=0),
     "x": 1 * (WINE.contact == "yes"),
     "design": ps.SurveyDesign(psu="judge"),
+    "clustered": MODEL.fit(disp=0, cov_type="cluster", cov_kwds={"groups": WINE.judge}),
+    "cox": smf.phreg("rating ~ temp", WINE),
+    "mixed": smf.mixedlm("rating ~ temp", WINE, groups="judge").fit(),
+    "binomial": families.Binomial(),
     "wine": WINE,
     "table": ps.datasets.gss(),
 }
@@ -77,4 +82,4 @@ def test_against_r(call):
 @pytest.mark.parametrize("call", [call for call in CALLS if call not in FROM_R])
 def test_the_others_run(call):
     """Their numbers are checked beside their methods, on the data of the sources."""
-    assert "nan" not in str(eval(call, dict(NAMES))).lower()
+    assert not re.search(r"\bnan\b", str(eval(call, dict(NAMES))).lower())
