@@ -14,7 +14,7 @@ from .targets import Targets
 from .variances import Posed
 
 _EXACT = 1e-4  # of a step length: a smaller standard error comes from the stand-in for empty cells
-_ON_BOUND = 1e-5  # of a step length: what a stand-in for a value on the boundary leaves of a range
+_ON_BOUND = 1e-7  # of a unit step: what a stand-in for a value on the boundary leaves of a range
 
 
 @dataclass(frozen=True)
@@ -106,8 +106,9 @@ class Estimates:
             value[usable] = inversion.estimates(variance.problem, dataset[usable], contrast[usable])
         value = np.where(np.isfinite(value), self.finite, value) + self.targets.shift
         if self.targets.given is not None:
+            near = _ON_BOUND * norm(self.posed.contrast)
             for bound in self.bounds().T:
-                value = np.where(np.abs(value - bound) < _ON_BOUND * self.step_length, bound, value)
+                value = np.where(np.abs(value - bound) < near, bound, value)
         return value
 
     @cached_property

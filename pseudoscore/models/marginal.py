@@ -1,5 +1,6 @@
 """The marginal cumulative logit model."""
 
+from functools import update_wrapper
 from typing import Any, Self
 
 import numpy as np
@@ -54,9 +55,6 @@ class MarginalCumulativeLogit(ConstrainedModel, CumulativeLogitModel):
     _layout = Layout(cut_points=True, occasions=(2, np.inf))
     _predictions = ("prob", "cumprob", "linear")
 
-    def __new__(cls, *arguments: Any, **options: Any) -> Self:
-        return super().__new__(cls._chosen(options))
-
     def __init__(
         self,
         endog: Any,
@@ -79,6 +77,11 @@ class MarginalCumulativeLogit(ConstrainedModel, CumulativeLogitModel):
             levels=levels,
             missing=missing,
         )
+
+    def __new__(cls, *arguments: Any, **options: Any) -> Self:
+        return super().__new__(cls._chosen(options))
+
+    update_wrapper(__new__, __init__, assigned=())  # so that the class shows that signature
 
     @classmethod
     def _chosen(cls, options: dict[str, Any]) -> Any:

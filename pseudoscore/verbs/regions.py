@@ -110,7 +110,7 @@ def conf_region(
         if pivot.refits:
             edge, status = _edge(estimates, pivot, root, circle)
         else:
-            edge, status = _ellipse(estimates, root * circle)
+            edge, status = _ellipse(estimates.theirs or estimates, root * circle)
     if (failed := status == Status.FAILED).any():
         warn(
             f"{failed.sum()} of the {points} points of the edge are NaN: the restricted fit did "

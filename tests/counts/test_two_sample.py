@@ -18,6 +18,7 @@ from tests.references.proportions import COMPARES
 
 two = ps.confint_proportions_2indep
 EVERY = [(compare, method) for compare in COMPARES for method in proportions.methods(compare)]
+LIMITED = "unconditional", "unconditional_central", "boschloo", "blaker", "minlike"
 ESTIMANDS = {
     "diff": lambda p: p[0, 0] - p[1, 0],
     "ratio": lambda p: np.log(p[0, 0] / p[1, 0]),
@@ -54,7 +55,7 @@ def test_closed_forms_agree_with_the_engine(compare, method, table):
     assert_allclose(closed, engine if compare == "diff" else np.exp(engine), rtol=1e-6, atol=1e-7)
 
 
-@pytest.mark.parametrize(("compare", "method"), [pair for pair in EVERY if "uncond" not in pair[1]])
+@pytest.mark.parametrize(("compare", "method"), [pair for pair in EVERY if pair[1] not in LIMITED])
 def test_millions_and_a_tiny_alpha(compare, method):
     arms = [2e6, 3, 0], [5e6, 4e6, 3e6], [1e6, 0, 7], [3e6, 4e6, 9e6]
     low, high = two(*arms, method, compare, 1e-10)

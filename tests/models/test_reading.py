@@ -104,5 +104,5 @@ def test_what_is_dropped_is_counted():
 
 def test_thin_patterns_are_reported():
     data = numbered(int).assign(age=np.random.default_rng(0).normal(size=122))
-    with pytest.warns(ps.SparseDataWarning, match="122 of 122 covariate patterns.*RandomIntercept"):
+    with pytest.warns(ps.SparseDataWarning, match="122 of 122 covariate patterns.*association="):
         Marginal.from_formula("a + b ~ occasion + age", data)

@@ -123,9 +123,10 @@ def check(results, method, options):
     if drawn:
         return True
     assert f"{high:.4f}" in str(ps.summary(results, 0.2, cols=[1], **options))
-    assert ps.hypothesis_test(results, f"{name} = {low}", **options).pvalue == pytest.approx(
-        0.2, abs=1e-5
-    )
+    # Where a nuisance parameter leaves its bound, a score jumps, and that limit is flagged.
+    limit = high if frame.lower_status.item() == "approximate" else low
+    test = ps.hypothesis_test(results, f"{name} = {limit}", **options)
+    assert test.pvalue == pytest.approx(0.2, abs=1e-5)
     if (curve := attempt(ps.profile, results, 1, 0.2, values=[high], **options)) is not None:
         assert curve.to_frame().iloc[0, 0] == pytest.approx(curve.cutoff, abs=1e-4)
     if (region := attempt(ps.conf_region, results, [0, 1], 0.2, points=3, **options)) is not None:

@@ -107,7 +107,7 @@ def test_failures_are_counted_and_drawn(monkeypatch):
 
 def test_fits_that_cannot_be_simulated():
     with pytest.raises(ValueError, match="how to simulate"):
-        ps.coverage(fit("PHReg"))
+        ps.coverage(fit("Generic"))
     with pytest.warns(ps.BoundaryWarning):
         infinite = ps.GlobalOddsRatio.from_table([[7, 0], [3, 6]]).fit()
     with pytest.raises(ValueError, match="cannot play the truth"):
