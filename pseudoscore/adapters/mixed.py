@@ -78,7 +78,8 @@ class MixedLMAdapter(Standardises):
         self.facts = {"Groups": str(model.n_groups), "Fitted by": results.method}
         self.notes = [
             "Profile and score tests, and their estimates, use the maximum likelihood (ML).",
-            "Variances and covariances are divided by the residual variance, as in results.params.",
+            "Rows named Var or Cov are divided by the residual variance, as in results.params; "
+            "estimand='variance_components' gives SDs and correlations.",
         ]
 
     def _pair(self, i: int, j: int) -> str:

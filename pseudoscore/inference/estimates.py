@@ -165,7 +165,8 @@ class Estimates:
         if (infinite := np.isinf(self.value) & ~logged).any():
             warn(
                 f"The estimate of {self.targets.named(infinite)} is infinite, because of empty "
-                f"cells or separation. Wald limits say nothing there; the other methods give a "
+                f"cells, separation or a group with no events. Wald limits say nothing there; "
+                f"the other methods give a "
                 f"finite limit on the other side.",
                 BoundaryWarning,
             )

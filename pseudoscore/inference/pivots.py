@@ -70,18 +70,9 @@ class Pivotal(Method):
             warn(reason.format(estimates.targets.named(undefined)), BoundaryWarning)
         return undefined
 
-    @quiet
     def statistics(self, estimates: Estimates, sets: Array, values: Array) -> Array:
         """The signed roots for each set of targets at its null values."""
-        values = values - estimates.targets.shift[sets]
-        signed = signed_roots([self], estimates.pose(sets), values)[0]
-        if np.isnan(signed).any() and estimates.analysis.problem.full.converged[0]:
-            warn(
-                f"{np.isnan(signed).sum()} {self.name} test(s) are NaN: the restricted fit did "
-                "not converge, or the information is not positive there. Try method='profile'.",
-                ConvergenceWarning,
-            )
-        return signed
+        return statistics_by([self], estimates, sets, values)[0]
 
     def test(self, estimates: Estimates, sides: Sides) -> HypothesisTest:
         sets = estimates.targets.separately.T
@@ -265,3 +256,19 @@ def signed_roots(methods: Sequence[Pivotal], posed: Posed, values: Array) -> Arr
             row[index] = np.where(fit.converged | (not method.refits), method.signed(null), np.nan)
         tick(len(index))
     return np.where(problem.full.converged[dataset], result, np.nan)
+
+
+@quiet
+def statistics_by(
+    methods: Sequence[Pivotal], estimates: Estimates, sets: Array, values: Array
+) -> Array:
+    """As `signed_roots`, for sets of targets, and with a warning where it failed."""
+    roots = signed_roots(methods, estimates.pose(sets), values - estimates.targets.shift[sets])
+    for method, failed in zip(methods, np.isnan(roots).sum(1), strict=True):
+        if failed and estimates.analysis.problem.full.converged[0]:
+            warn(
+                f"{failed} {method.name} test(s) are NaN: the restricted fit did not converge, or "
+                "the information is not positive there. Try method='profile'.",
+                ConvergenceWarning,
+            )
+    return roots

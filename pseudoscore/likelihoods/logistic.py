@@ -12,7 +12,7 @@ from .rows import Rows, block_of, weighted_logs
 
 _LEAST_ODDS = 1e-130  # under separation; their square must stay in range
 
-_KEPT = 1_000_000  # odds to keep from a step, for the statistic that follows it
+_KEPT = 5_000_000  # odds (40 MB) to keep from a step, for the statistic that follows it
 _FAR = 700.0  # the largest predictor whose odds are in range
 
 

@@ -37,6 +37,9 @@ class CategoricalFit(FittedModel):
         return {"Subjects": f"{self.results.nobs:.10g}"}
 
     def _fit_statistics(self) -> dict[str, str]:
+        """With more degrees of freedom than subjects they say nothing of the fit."""
+        if self.results.df_resid > self.results.nobs:
+            return {}
         return {
             name: f"{statistic:.4f} on {df:.6g} df"
             + ("" if np.isnan(pvalue) else f", p = {pvalue:.4f}")

@@ -7,6 +7,7 @@ cliff need fewer nodes, and their number no longer depends on sigma.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -52,20 +53,31 @@ def rule(
 
     `cliffs` (..., count) are the values of sigma * z at which the logistic curves are steepest.
     """
-    width = (high - low)[..., None]
-    needed = width[..., 0] * np.sqrt(curvature / _GAUSSIAN_STEP**2 + (sigma / _LOGISTIC_STEP) ** 2)
-    count = fineness * int(np.max(needed, where=np.isfinite(needed), initial=8.0) + 2)
+    count = fineness * nodes_needed(high - low, curvature, sigma)
     coarse = np.linspace(0.0, 1.0, 12 * fineness + 1)
     if count <= (cliffs.shape[-1] * len(_OFFSETS) + len(coarse)) * len(_POINTS):
-        nodes = low[..., None] + width * np.linspace(0.0, 1.0, count)
-        weights = width / (count - 1)
-    else:
-        steep = (cliffs[..., None] + _OFFSETS).reshape(*cliffs.shape[:-1], -1)
-        steep = np.clip(steep / (sigma[..., None] + TINY), low[..., None], high[..., None])
-        edges = np.sort(np.concatenate([low[..., None] + width * coarse, steep], axis=-1))
-        half = np.diff(edges)[..., None] / 2
-        nodes = (edges[..., :-1, None] + half * (1 + _POINTS)).reshape(*edges.shape[:-1], -1)
-        weights = (half * _WEIGHTS).reshape(nodes.shape)
+        return trapezoid(low, high, count)
+    steep = (cliffs[..., None] + _OFFSETS).reshape(*cliffs.shape[:-1], -1)
+    steep = np.clip(steep / (sigma[..., None] + TINY), low[..., None], high[..., None])
+    evenly = low[..., None] + (high - low)[..., None] * coarse
+    edges = np.sort(np.concatenate([evenly, steep], axis=-1))
+    half = np.diff(edges)[..., None] / 2
+    nodes = (edges[..., :-1, None] + half * (1 + _POINTS)).reshape(*edges.shape[:-1], -1)
+    return _with_density(nodes, (half * _WEIGHTS).reshape(nodes.shape))
+
+
+def nodes_needed(width: Array, curvature: Any, sigma: Any) -> int:
+    """By the trapezoid rule, for the hardest of these integrands."""
+    needed = width * np.sqrt(curvature / _GAUSSIAN_STEP**2 + (sigma / _LOGISTIC_STEP) ** 2)
+    return int(np.max(needed, where=np.isfinite(needed), initial=8.0) + 2)
+
+
+def trapezoid(low: Array, high: Array, count: int) -> tuple[Array, Array]:
+    width = (high - low)[..., None]
+    return _with_density(low[..., None] + width * np.linspace(0.0, 1.0, count), width / (count - 1))
+
+
+def _with_density(nodes: Array, weights: Array) -> tuple[Array, Array]:
     return nodes, np.log(weights) - (nodes**2 + np.log(2 * np.pi)) / 2
 
 

@@ -2,6 +2,7 @@
 
 import sys
 import time
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -19,7 +20,8 @@ class _Bar:
     def update(self, done: int, added: int) -> None:
         self.done, self.total = self.done + done, self.total + added
         if self.shown is None and time.monotonic() - self.began >= DELAY:
-            from tqdm.auto import tqdm
+            with warnings.catch_warnings(action="ignore"):  # that a notebook has no widgets
+                from tqdm.auto import tqdm
 
             self.shown = tqdm(desc="pseudoscore", total=self.total, leave=False, miniters=0)
         if self.shown is not None:

@@ -11,6 +11,7 @@ from ..data.arguments import check_count
 from ..data.frames import as_floats
 from ..exceptions import listing
 from ..inference.estimates import Estimates
+from ..inference.pivots import statistics_by
 from ..inference.targets import named_or_written
 from ..inference.tests import one_or_several, tests_of
 from ..numerics.linalg import Array
@@ -122,7 +123,12 @@ def profile(
         if (logged := estimates.targets.traits.logged[0]) and (values <= 0).any():
             raise ValueError("The values of a ratio must be positive. Leave the others out.")
         sets, nulls = np.zeros((len(values), 1), int), np.log(values) if logged else values
-        columns = {one.name: one.statistics(estimates, sets, nulls[:, None]) ** 2 for one in pivots}
+        refitting, where = [one for one in pivots if one.refits], (estimates, sets, nulls[:, None])
+        shared = iter(statistics_by(refitting, *where) if refitting else ())
+        columns = {
+            one.name: (next(shared) if one.refits else one.statistics(*where)) ** 2
+            for one in pivots
+        }
     critical = pivots[0].reference(estimates.pose(sets[:1])).critical(tests[0].sides.tail(alpha))
     return Profile(
         estimates.shown(estimates.value[None]).item(),

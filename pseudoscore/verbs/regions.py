@@ -169,8 +169,11 @@ def _edge(estimates: Estimates, method: Pivotal, root: float, circle: Array) -> 
     bounds = estimates.bounds() - shift[:, None] - centre[:, None]
     room = np.nan_to_num(np.where(spokes < 0, bounds[:, 0], bounds[:, 1]) / spokes, nan=1.0)
     room = np.abs(room).min(1).clip(_SHORTEST, 1.0)
-    ends = inversion.region_edge(problem, statistic, pair, centre, spokes * room[:, None], root)
+    spokes = spokes * room[:, None]
+    errors = statistic.standard_error(dataset.repeat(2), pair)
+    spread = 1 / norm(np.linalg.solve(shape, (spokes / errors).T).T)
+    ends = inversion.region_edge(problem, statistic, pair, centre, spokes, root, spread)
     status = np.where(
         (ends.status == Status.AT_A_BOUND) & (room == 1), Status.INFINITE, ends.status
     )
-    return centre + spokes * (room * np.minimum(ends.value, 1))[:, None] + shift, status
+    return centre + spokes * np.minimum(ends.value, 1)[:, None] + shift, status

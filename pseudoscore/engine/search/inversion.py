@@ -16,6 +16,7 @@ from .secant import Stepping, secant_search
 _NO_LOSS = 3e-3  # a root of the likelihood ratio that counts as none: ten times that of a tie
 _RAN_OFF = 3.0  # unit steps; a solver that follows a rising likelihood goes many times as far
 _LEAST_SPREAD = 0.05  # a standard error below this share of the model's is no guide to a limit
+_CLEAR_OF_TIP = 2.0  # Wald radii, past which the quick search never goes
 _SPOKE_STEP = 0.2  # the first step along a spoke, as a share of it
 
 
@@ -83,7 +84,14 @@ def upper_limits(
         quick = fitted & ~capped & stepping.nearly_quadratic(dataset, contrast)
         quick = np.flatnonzero(quick & (spread > _LEAST_SPREAD * searches.step_length))
         for index in (quick[chunk] for chunk in problem.chunks(len(quick))):
-            ends.put(index, secant_search(stepping, statistic, searches.take(index), spread[index]))
+            found = secant_search(
+                stepping,
+                statistic.signed,
+                statistic.sensitivity,
+                searches.take(index),
+                spread[index],
+            )
+            ends.put(index, found)
     if len(rest := np.flatnonzero(fitted & (ends.status == Status.FAILED))):
         infinite = unbounded(problem, dataset[rest], contrast[rest])
         ends.record(rest[infinite], np.inf, Status.INFINITE)
@@ -96,11 +104,17 @@ def upper_limits(
 
 @quiet
 def region_edge(
-    problem: Problem, statistic: Statistic, pair: Array, centre: Array, spokes: Array, target: float
+    problem: Problem,
+    statistic: Statistic,
+    pair: Array,
+    centre: Array,
+    spokes: Array,
+    target: float,
+    spread: Array,
 ) -> Endpoints:
     """How far along each spoke (count, 2) from the centre a joint test of the pair first rejects.
 
-    The distance is a share of the spoke, and stops at its tip.
+    The distance is a share of the spoke, and stops at its tip. Wald's root is 1 at `spread`.
     """
     count, lengths = len(spokes), norm(pair)
     # In units that give both contrasts length 1, a spoke and its normal are well conditioned.
@@ -124,6 +138,18 @@ def region_edge(
     def signed(restriction: Restriction, fit: Fit) -> Array:
         return -np.abs(statistic.signed(restriction, fit))
 
-    parts = [bracketed_search(problem, signed, searches.take(x)) for x in problem.chunks(count)]
-    ends = Endpoints.join(parts)
+    ends = Endpoints.failed(count)
+    if (
+        has(problem, Stepping)
+        and (stepping := cast(Stepping, problem)).nearly_quadratic(np.zeros(2, int), pair).all()
+    ):
+        quick = np.flatnonzero(_CLEAR_OF_TIP * target * spread < 1)
+        for index in (quick[chunk] for chunk in problem.chunks(len(quick))):
+            found = secant_search(
+                stepping, signed, statistic.sensitivity, searches.take(index), spread[index]
+            )
+            ends.put(index, found)
+    rest = np.flatnonzero(ends.status == Status.FAILED)
+    for index in (rest[chunk] for chunk in problem.chunks(len(rest))):
+        ends.put(index, bracketed_search(problem, signed, searches.take(index)))
     return replace(ends, value=ends.value - origin)

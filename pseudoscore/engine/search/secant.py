@@ -12,6 +12,7 @@ that the crossing is the first one. Everything else is left to `bracketing`.
 Source: Venzon and Moolgavkar (1988), who do this for the likelihood ratio.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -20,7 +21,7 @@ import numpy as np
 from ...numerics.linalg import Array, Batch
 from ...numerics.progress import tick
 from ..problem import Restriction, Status
-from .endpoints import Endpoints, Searches, Sensitivity, Statistic, moved_to
+from .endpoints import Endpoints, Searches, Sensitivity, Signed, moved_to
 
 _PASSES = 14  # a regular limit takes three to five
 _TOLERANCE = 1.5e-7  # in standard errors; the estimate of the error can be a few times too small
@@ -51,7 +52,11 @@ class Stepping(Protocol):
 
 
 def secant_search(
-    problem: Stepping, statistic: Statistic, searches: Searches, standard_error: Array
+    problem: Stepping,
+    signed: Signed,
+    sensitivity_of: Callable[[Sensitivity], float],
+    searches: Searches,
+    standard_error: Array,
 ) -> Endpoints:
     ends, index = Endpoints.failed(len(searches)), np.arange(len(searches))
     origin, initial, target = searches.origin, searches.initial, searches.target
@@ -61,12 +66,12 @@ def secant_search(
     for number in range(_PASSES):
         fit = problem.step(restriction, fit)
         if number == 0:
-            sensitivity = statistic.sensitivity(problem.sensitivity(fit.error.max()))
+            sensitivity = sensitivity_of(problem.sensitivity(fit.error.max()))
         if (rough := fit.error >= _ROUGH).all():
             continue
         # The likelihood is level at its maximum, so there an error counts squared.
         noise = fit.error / target * (fit.error / target + sensitivity)
-        miss = np.log((initial - statistic.signed(restriction, fit)) / target)
+        miss = np.log((initial - signed(restriction, fit)) / target)
         last = _with_slope(position, np.where(rough, np.nan, miss), noise, last)
         position = np.where(rough, position, position - miss / last.slope)
         going = (np.abs(position) < _FURTHEST) & (noise >= 0) & (rough | (last.slope > _FLATTEST))

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ...numerics.linalg import Array, dot, matvec, norm, quiet, transpose, vecmat
+from ...numerics.factors import inverse
+from ...numerics.linalg import Array, matvec, norm, quiet, transpose, vecmat
 from ..domain import Domain
 from ..multinomials import TableFit, Tables
 from ..problem import Problem, Restriction, Status
@@ -132,9 +133,9 @@ class TableProblem(Problem[TableFit]):
         if self.datasets > 1:
             return start
         frame, axes, factor = self._full_geometry
-        loading = (restriction.matrix @ factor)[:, 0]
-        shift = restriction.value[:, 0] - dot(restriction.matrix[:, 0], start.params)
-        move = loading * (shift / dot(loading, loading))[:, None]
+        loading = restriction.matrix @ factor
+        shift = restriction.value - matvec(restriction.matrix, start.params)
+        move = vecmat(matvec(inverse(loading @ transpose(loading)), shift), loading)
         normal = matvec(axes, move).reshape(len(start), len(self.model.exog), -1)
         ratio = np.exp((frame.spread * matvec(frame.basis, normal) / start.probs).clip(-1, 1))
         return replace(

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from ...numerics.linalg import Array, dot, quiet
-from ...numerics.quadrature import REACH, rule
+from ...numerics.quadrature import REACH, nodes_needed, rule, trapezoid
 from ..curves import Distribution, Logistic
 
-_AT_ONCE = 2000  # predictors to integrate together, each with all its nodes
+_MODERATE = 100.0  # log odds, which also keeps sigma low enough for the trapezoid rule
+_AT_ONCE = 1000  # predictors to integrate together, each with all its nodes
 
 
 @quiet
@@ -30,6 +31,8 @@ def _block(curve: Distribution, linear: Array, sigma: Array) -> Array:
     # A far tail's mass lies up to sigma standard deviations out; a normal tail's, further.
     steep = np.abs(sigma) * (1 + np.abs(linear) * (not isinstance(curve, Logistic)))
     reach = REACH + np.fmin(steep, np.abs(linear / sigma))
+    if isinstance(curve, Logistic) and (np.abs(linear) + reach * np.abs(sigma) < _MODERATE).all():
+        return _logistic_block(linear, sigma, reach.max(initial=REACH))
     nodes, log_weights = rule(
         -reach, reach, 1 + sigma**2 * (not isinstance(curve, Logistic)), sigma, -linear[:, None], 1
     )
@@ -38,6 +41,18 @@ def _block(curve: Distribution, linear: Array, sigma: Array) -> Array:
     masses = np.exp(parts - peaks[..., None])
     totals = masses.sum(-1)
     return np.r_[peaks + np.log(totals), [dot(masses[2], nodes) / totals[2]]]
+
+
+def _logistic_block(linear: Array, sigma: Array, reach: float) -> Array:
+    """Nothing can overflow, so no logs are needed; and all can share their nodes."""
+    steepest, end = np.abs(sigma).max(initial=0.0), np.array(reach)
+    nodes, log_weights = trapezoid(-end, end, nodes_needed(2 * end, 1.0, steepest))
+    weights, odds = np.exp(log_weights), np.exp(np.c_[linear, sigma] @ [1 + 0 * nodes, nodes])
+    above = 1 / (1 + odds)
+    below = np.multiply(odds, above, out=odds)
+    tails, slopes = (below @ weights, above @ weights), np.multiply(below, above, out=below)
+    density = slopes @ weights
+    return np.array([*np.log([*tails, density]), slopes @ (weights * nodes) / density])
 
 
 def averaged_log_odds(curve: Any, which: Array, predictors: Array) -> tuple[Array, Array]:

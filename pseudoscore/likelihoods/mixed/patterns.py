@@ -113,9 +113,15 @@ def _integrate(
         half[:, 1:] *= half[:, :1]
         halves.append(half)
     left, right = halves
-    probs = left @ transpose(right[:, :1])
-    probs[:, 1:] += left[:, :1] @ transpose(right[:, 1:])
-    return probs.reshape(*probs.shape[:2], -1)
+    designs, count, rows, points = left.shape
+    # Each product takes all of one half's derivatives at once, since small products are slow.
+    probs = (left.reshape(designs, -1, points) @ transpose(right[:, 0])).reshape(
+        designs, count, rows, -1
+    )
+    if derivatives:
+        others = right[:, 1:].reshape(designs, -1, points) @ transpose(left[:, 0])
+        probs[:, 1:] += transpose(others.reshape(designs, count - 1, -1, rows))
+    return probs.reshape(designs, count, -1)
 
 
 def _compositions(total: int, parts: int) -> tuple[Array, Array]:
