@@ -40,7 +40,7 @@ from .verbs.predictions import conf_pred
 from .verbs.regions import conf_region
 from .verbs.summaries import compare, summary, summary_frame
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "BoundaryWarning",

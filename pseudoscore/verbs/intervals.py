@@ -13,6 +13,7 @@ def conf_int(
     alpha: float = 0.05,
     *,
     method: str = DEFAULT,
+    exp: bool = False,
     cols: Any = None,
     contrasts: Any = None,
     estimand: Any = None,
@@ -43,6 +44,8 @@ def conf_int(
         ``"score"``, ``"modified_score"``, ``"profile"``, ``"rstar"``, ``"pseudo_score"``,
         ``"power_divergence"``, ``"wald"``, ``"bootstrap"``;
         and for logistic and Poisson fits, ``"exact"`` or ``"mid_p"``.
+    exp : bool
+        Exponentiate the limits, for odds, rate or hazard ratios. SDs and dispersions are spared.
     cols : str, int or list, optional
         Names or positions of the parameters wanted; a formula term stands for its parameters.
     contrasts : str, list of str or array_like, optional
@@ -100,5 +103,5 @@ def conf_int(
         estimates.warn_of_boundary(test.method.relies_on_std_err)
     whole = cols is None and contrasts is None and estimand is None
     return analysis.model.as_conf_int(
-        estimates.shown(limits.values), estimates.targets.labels, whole
+        estimates.shown(limits.values, exp), estimates.targets.labels, whole
     )

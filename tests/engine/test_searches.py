@@ -75,7 +75,7 @@ def gaps(name, seed):
     statistic = Root(METHODS[["profile", "score", "pseudo_score"][seed % 3]](), analysis.variance)
     searches = Searches.of(problem, dataset, contrast, 0.0 * dataset, np.full(len(dataset), target))
     errors = problem.standard_error(dataset, contrast)
-    quick = secant_search(problem, statistic, searches, errors)
+    quick = secant_search(problem, statistic.signed, statistic.sensitivity, searches, errors)
     sure = bracketed_search(problem, statistic.signed, searches)
     return (np.abs(quick.value - sure.value) / errors)[quick.status == Status.FOUND]
 

@@ -8,6 +8,7 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from scipy import special, stats
+from scipy.stats.contingency import odds_ratio
 
 import pseudoscore as ps
 from pseudoscore.inference.exact import network
@@ -167,3 +168,11 @@ def test_what_cannot_be_done_is_named():
         ps.conf_int(pinned, method="exact", cols=1)
     with pytest.raises(ValueError, match="Use one of"):
         ps.conf_int(sm.Probit(response, group).fit(disp=0), method="exact")
+
+
+@pytest.mark.parametrize("size", [30, 3000])
+def test_weights_in_and_past_the_range_of_floats(size):
+    table = np.array([[size // 3, size], [size // 2, size]])
+    results = sm.GLM(table, [[1, 1], [1, 0]], sm.families.Binomial()).fit()
+    limits = ps.conf_int(results, method="exact", cols=[1])
+    assert_allclose(np.exp(limits[0]), odds_ratio(table).confidence_interval(), rtol=1e-7)

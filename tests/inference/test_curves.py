@@ -3,6 +3,7 @@
 import io
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import pytest
@@ -95,6 +96,20 @@ def test_progress_bar(monkeypatch, stream, delay, wanted, shown):
     monkeypatch.setattr(sys, "stderr", stream())
     ps.conf_int(BUDWORM, progress=wanted)
     assert ("pseudoscore" in sys.stderr.getvalue()) == shown
+
+
+@pytest.mark.parametrize("verb", [ps.conf_int, partial(ps.coverage, reps=20, seed=0)])
+def test_an_interrupted_call_leaves_nothing_behind(monkeypatch, verb):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    results, fresh = (ps.GlobalOddsRatio.from_table(ps.datasets.gss()).fit() for _ in range(2))
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(progress, "_visible", lambda: True)
+        patch.setattr(progress._Bar, "update", interrupt)
+        verb(results)
+    assert progress.watcher.get() is None
+    assert verb(results).equals(verb(fresh))
 
 
 def test_importing_loads_no_matplotlib():

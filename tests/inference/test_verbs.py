@@ -101,3 +101,9 @@ def test_labels_stay_text():
 def test_bad_options_are_named(results, options, message):
     with pytest.raises(ValueError, match=message):
         ps.conf_int(results, **options)
+
+
+def test_exp_in_conf_int_spares_an_sd():
+    model = ps.RandomInterceptCumulativeLogit.from_table(ps.datasets.gss()).fit()
+    plain, ratios = (ps.conf_int(model, cols=[-2, -1], exp=exp).values for exp in (False, True))
+    assert_allclose(ratios, [np.exp(plain[0]), plain[1]])

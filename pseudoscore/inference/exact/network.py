@@ -18,6 +18,7 @@ from ...numerics.linalg import Array
 _PAIRED = 12  # statistics; with more, bounding every pair costs more than it prunes
 _NULL = 1e-12, 1e-7  # rounding error in an eigenvalue of whole numbers, and so in its vector
 _SLACK = 1e-5, 1e-9  # added before rounding a count, from that vector and from a quotient
+_IN_RANGE = 700.0  # the largest log of a float, or of its reciprocal
 # Together these keep a call under about a minute and a gigabyte.
 MAX_EDGES = 6_000_000
 MAX_WORK = 400_000_000  # edges times the values of the statistics of interest
@@ -146,21 +147,26 @@ def distribution(
     if size * sum(len(stage.count) for stage in stages) > MAX_WORK:
         raise TooLarge("additions", MAX_WORK)
 
-    radix, table = np.cumprod([1, *spans[:-1]]), np.zeros((1, 1))
+    # Weights add far faster than their logs do, so they are used where their range allows.
+    plain = sum(np.abs(logs).max() + np.log(len(logs)) for logs in log_weights) < _IN_RANGE
+    plus, times = (np.add, np.multiply) if plain else (np.logaddexp, np.add)
+    weights = [np.exp(logs) for logs in log_weights] if plain else log_weights
+    radix, table = np.cumprod([1, *spans[:-1]]), np.full((1, 1), float(times.identity))
+    nothing = float(plus.identity)
     for stage, before, after in zip(stages, starts[:-1], starts[1:], strict=True):
         arrived = before[stage.source] + stage.count[:, None] * interest[stage.pattern]
         shifts = (arrived - after[stage.target]) @ radix
         width = table.shape[1]
-        new = np.full((stage.nodes, min(shifts.max(), size) + width), -np.inf)
+        new = np.full((stage.nodes, min(shifts.max(), size) + width), nothing)
         windows = np.lib.stride_tricks.sliding_window_view(new, width, axis=1, writeable=True)
         for count, run in stage.runs():  # within a run, no two edges share a target
             place = stage.target[run], shifts[run]
-            windows[place] = np.logaddexp(
-                windows[place], table[stage.source[run]] + log_weights[stage.pattern][count]
-            )
-        table = new[:, : np.flatnonzero(np.isfinite(new).any(0))[-1] + 1]
-    index = np.flatnonzero(np.isfinite(table[0]))
-    return index[:, None] // radix % spans + starts[-1], table[0, index]
+            arriving = times(table[stage.source[run]], weights[stage.pattern][count])
+            windows[place] = plus(windows[place], arriving, out=arriving)
+        table = new[:, : np.flatnonzero((new > nothing).any(0))[-1] + 1]
+    index = np.flatnonzero(table[0] > nothing)
+    logs = np.log(table[0, index]) if plain else table[0, index]
+    return index[:, None] // radix % spans + starts[-1], logs
 
 
 def moments(stages: list[Stage], interest: Array, log_weights: list[Array]) -> tuple[Array, Array]:
