@@ -61,13 +61,17 @@ def fit(model: Any) -> Any:
 
 
 def _large(name: str, count: int) -> Any:
-    """statsmodels takes minutes over these, so its results are made from our estimates."""
+    """statsmodels takes minutes over two of these, so their results are made from our estimates."""
     model = model_of(name, count)
     if name not in ("PHReg", "ConditionalLogit"):
         return fit(model)
     results = fit(model_of(name, 200))
     results = getattr(results, "_results", results)
-    results.model, results.params = model, np.zeros(10)
+    results.model = model
+    with warnings.catch_warnings(action="ignore"):
+        table = ps.summary_frame(results, method="wald")
+    results.params, results._cache = table.estimate.to_numpy(), {}
+    results.normalized_cov_params = np.diag(table.std_err**2)
     return results
 
 

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
 
 from ..numerics.linalg import ROUNDING, TINY, Array, Batch
 from .arguments import Level
@@ -113,6 +112,12 @@ def _pulled(count: Array, nobs: Array, force: Array) -> tuple[Array, Array]:
     return 2 * count / (nobs + force + root), rest
 
 
+def _shared(total: Array, logit: Array) -> tuple[Array, Array]:
+    odds = np.exp(logit)
+    rest = total / (1 + odds)
+    return rest * odds, rest
+
+
 class Difference(Scale):
     span, lowest, null = (-1.0, 1.0), -1.0, 0.0
 
@@ -178,7 +183,7 @@ class Ratio(Scale):
 
     def path(self, arms: Arms, position: Array) -> Risks:
         y1, n1, y2, n2 = arms.parts
-        force, left = y1 * expit(position), y1 * expit(-position)
+        force, left = _shared(y1, position)
         # With no failures the first risk falls at a constant multiplier; a trace spreads that out.
         failures = np.maximum(n1 - y1, 10 * ROUNDING)
         return (
@@ -219,7 +224,7 @@ class OddsRatio(Scale):
     def path(self, arms: Arms, position: Array) -> Risks:
         y1, n1, y2, n2 = arms.parts
         most = np.minimum(y1, n2 - y2)
-        force, left = most * expit(position), most * expit(-position)
+        force, left = _shared(most, position)
         return (
             (y1 - most + left) / n1,
             (n1 - y1 + force) / n1,

@@ -12,27 +12,15 @@ from .rows import Rows, block_of, weighted_logs
 
 _LEAST_ODDS = 1e-130  # under separation; their square must stay in range
 
-_KEPT = 5_000_000  # odds (40 MB) to keep from a step, for the statistic that follows it
 _FAR = 700.0  # the largest predictor whose odds are in range
 
 
 class LogisticLikelihood(CountLikelihood):
-    _last: tuple[Array, list[Array]] | None = None  # parameters, and each block's odds
-
     def _odds(self, dataset: Array, params: Array) -> Iterator[tuple[slice, Rows, Array]]:
-        if self._last is not None and self._last[0] is params:
-            for (span, rows), odds in zip(self.blocks(dataset), self._last[1], strict=True):
-                yield span, rows, odds
-            return
-        kept, self._last = [], None
-        for span, rows in self.blocks(dataset):
-            odds = rows.predictor(params)
-            yield span, rows, np.exp(odds, out=odds)
-            if len(params) * self.count <= _KEPT:
-                kept.append(odds)
-        # Only an array that cannot change is known by its identity.
-        if kept and params.flags.owndata and not params.flags.writeable:
-            self._last = params, kept
+        def odds(rows: Rows) -> Array:
+            return np.exp(linear := rows.predictor(params), out=linear)
+
+        return self._worked(dataset, params, odds)
 
     def first_derivatives(self, dataset: Array, params: Array) -> tuple[Array, Array]:
         """Less exact in the far tails than `derivatives`, and NaN where the odds overflow."""

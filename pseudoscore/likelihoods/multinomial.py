@@ -60,11 +60,15 @@ class MultinomialLikelihood(CategoryRows, ListedCells):
 
     def _shares(self, dataset: Array, params: Array) -> Iterator[tuple[Rows, Array, Array]]:
         """Blocks, with the later categories' probabilities and the reciprocal of the baseline's."""
-        for _, rows in self.blocks(dataset, 1):
+
+        def shares(rows: Rows) -> tuple[Array, Array]:
             odds = params.reshape(-1, len(rows.exog)) @ rows.exog
             odds = np.exp(odds, out=odds).reshape(len(params), self.categories - 1, -1)
             total = odds.sum(1) + 1
-            yield rows, np.divide(odds, total[:, None], out=odds), total
+            odds *= np.reciprocal(total)[:, None]
+            return odds, total
+
+        return ((rows, x[0], x[1]) for _, rows, x in self._worked(dataset, params, shares, 1))
 
     def first_derivatives(self, dataset: Array, params: Array) -> tuple[Array, Array]:
         """Less exact in the far tails than `derivatives`, and NaN where the odds overflow."""
@@ -84,11 +88,10 @@ class MultinomialLikelihood(CategoryRows, ListedCells):
         total = np.zeros(vectors.shape)
         for rows, probs, _ in self._shares(dataset, params):
             moves = (vectors.reshape(-1, len(rows.exog)) @ rows.exog).reshape(probs.shape)
+            moves -= np.einsum("bkn,bkn->bn", moves, probs)[:, None]
             moves *= probs
-            probs *= moves.sum(1, keepdims=True)
-            moves -= probs
-            moves *= rows.weights[:, None]
-            total += (moves.reshape(-1, rows.exog.shape[1]) @ rows.exog.T).reshape(vectors.shape)
+            weighted = (rows.exog * rows.weights).T
+            total += (moves.reshape(-1, len(weighted)) @ weighted).reshape(vectors.shape)
         return total
 
     def _expected(self, rows: Rows, params: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import copy
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, reduce
 from typing import Any, Self
@@ -22,6 +22,7 @@ _COSTLY = 200_000  # products in the information, from which it dominates a pass
 # A batch holds 64 points however many the rows, since they share the design's reading; and at most
 # 4,096 points, or this many entries in their information matrices.
 _BATCH, _ENTRIES = (64, 4096), 4_000_000
+_KEPT = 5_000_000  # numbers (40 MB) to keep from a step, for the statistic that follows it
 _EMPTIED = 1e-5  # subjects: a cell that holds more at the supremum is not separated
 
 
@@ -99,7 +100,9 @@ class RowLikelihood(Likelihood):
     breadth = 1  # how many numbers they hold for each row
 
     def __init__(self, rows: Rows, size: int) -> None:
-        self.rows, self.size = rows, size
+        self.rows, self.size, self._repeats = rows, size, False
+        self._last: Array | None = None
+        self._kept: Sequence[Any] = ()
         self.datasets, self.count = max(len(rows.response), len(rows.weights)), rows.exog.shape[1]
         self.costly_information = self.count * size**2 > _COSTLY
         most = min(max(_BATCH[0], 2 * _BLOCK // self.count), _BATCH[1], _ENTRIES // size**2)
@@ -151,6 +154,26 @@ class RowLikelihood(Likelihood):
         for start in range(0, self.count, length):
             span = slice(start, start + length)
             yield span, self.rows.block(span, dataset)
+
+    def _worked(
+        self, dataset: Array, params: Array, work: Callable[[Rows], Any], breadth: int = 0
+    ) -> Iterator[tuple[slice, Rows, Any]]:
+        """Each block with `work` of it, which a statistic may ask for again after a step.
+
+        Results are kept only once that has happened, since fresh memory is slow.
+        """
+        blocks, again = self.blocks(dataset, breadth), params is self._last
+        if again and self._kept:
+            yield from ((*block, x) for block, x in zip(blocks, self._kept, strict=True))
+            return
+        self._repeats, self._last, self._kept = self._repeats or again, None, ()
+        kept, keeping = [], self._repeats and len(params) * self.count * self.breadth <= _KEPT
+        for span, rows in blocks:
+            yield span, rows, (result := work(rows))
+            kept += [result] * keeping
+        # Only an array that cannot change is known by its identity.
+        if params.flags.owndata and not params.flags.writeable:
+            self._last, self._kept = params, kept
 
     def _total(self, dataset: Array, params: Array, curved: bool) -> Any:
         total = None

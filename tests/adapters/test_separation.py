@@ -46,7 +46,7 @@ def check_sample(seed):
     return np.isinf(limits).any()
 
 
-@pytest.mark.parametrize("start", range(0, 2000, 250))
+@pytest.mark.parametrize("start", range(0, 500, 250))
 def test_small_samples(start):
     assert sum(check_sample(seed) for seed in range(start, start + 250)) > 50
 

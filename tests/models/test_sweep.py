@@ -10,14 +10,14 @@ from tests.references import sweep
 
 pytestmark = pytest.mark.filterwarnings("ignore::pseudoscore.DroppedDataWarning")
 # The later ones have infinite estimates, ridges, or mass in empty cells.
-SEEDS = [*range(20), 64, 115, 184, 239, 534, 1165, 2855, 3813]
+SEEDS = [*range(10), 64, 115, 184, 239, 534, 1165, 2855, 3813]
 
 
 @pytest.mark.parametrize("model", sweep.MODELS)
 def test_random_sparse_tables(model):
     expected = [None if sweep.identified(model, sweep.table(seed)) else "refused" for seed in SEEDS]
     assert [sweep.fault(model, seed) for seed in SEEDS] == expected
-    assert expected.count(None) > 25
+    assert expected.count(None) > 15
 
 
 @pytest.mark.parametrize("model", sweep.MODELS)

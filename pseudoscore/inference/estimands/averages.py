@@ -16,6 +16,7 @@ from ...numerics.linalg import Array, identity, transpose
 from ..predictions import Predictions
 
 _NUMBERS = 2_000_000  # to hold at once, over the points of a batch
+_CACHED, _SHORTEST = 30_000, 200  # numbers that stay in the cache, and rows that repay a call
 
 
 class Average:
@@ -79,9 +80,10 @@ class Average:
                     self.link(predictors + side * STEP * axis[:, None, None])[1] for side in (1, -1)
                 )
                 weights = weights + operator.sub(*moved) / (2 * STEP)
-            hessian += (
-                reduce(np.add, map(np.multiply, (weights * rise)[:, :, None], self.exog)) @ exog.T
-            )
+            weights, length = (weights * rise)[:, :, None], _CACHED // params.size + _SHORTEST
+            for span in (slice(i, i + length) for i in range(0, exog.shape[1], length)):
+                parts = map(np.multiply, weights[..., span], self.exog[..., span])
+                hessian += reduce(np.add, parts) @ exog[:, span].T
         hessian *= scale[..., None] * scale[:, None]
         hessian += (gradient * self.functions.logs)[..., None] * identity(params.shape[1])
         return (
