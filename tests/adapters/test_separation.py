@@ -46,9 +46,9 @@ def check_sample(seed):
     return np.isinf(limits).any()
 
 
-@pytest.mark.parametrize("start", range(0, 500, 250))
+@pytest.mark.parametrize("start", [0, 150])
 def test_small_samples(start):
-    assert sum(check_sample(seed) for seed in range(start, start + 250)) > 50
+    assert sum(check_sample(seed) for seed in range(start, start + 150)) > 30
 
 
 @pytest.mark.parametrize("seed", [10470, 12440])

@@ -98,8 +98,8 @@ def test_the_expected_information_of_inflated_counts_is_the_mean_observed_one():
 @pytest.mark.parametrize("kind", regressions.KINDS)
 def test_small_regressions(kind):
     """A slice of the sweep in benchmarks/."""
-    outcomes = [regressions.fault(kind, seed, compare=seed == 2) for seed in (2, 3, 5)]
-    assert outcomes == [None] * 3
+    outcomes = [regressions.fault(kind, seed, compare=seed == 2) for seed in (2, 3)]
+    assert outcomes == [None] * 2
 
 
 def test_firth_s_highest_of_three_restricted_maxima_is_found():

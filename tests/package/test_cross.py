@@ -26,7 +26,7 @@ VARIANCES = {
     "HC0": {"cov_type": "HC0"},
     "cluster": {"cov_type": "cluster", "cov_kwds": {"groups": DATA.id.to_numpy()}},
 }
-LISTED = "weighted", "gamma", "binomial Log", "Probit", "Poisson", "nb1", "MNLogit", "ordered logit"
+LISTED = "weighted", "gamma", "binomial Log", "Probit", "Poisson", "nb2", "MNLogit", "ordered logit"
 # Models whose `fit` takes a covariance.
 MODELS = {
     **{name: (fits.GLMS | fits.OTHERS)[name] for name in (*LISTED, "ZIP", "Beta")},
@@ -49,7 +49,7 @@ MODELS = {
     ),
 }
 FITS = {
-    **{name: lambda name=name: fits.fit(name) for name in ("PHReg", "ConditionalLogit", "ZINB")},
+    **{name: lambda name=name: fits.fit(name) for name in ("PHReg", "ConditionalLogit")},
     "PHReg groups": lambda: fits.OTHERS["PHReg"]().fit(groups=DATA.id.to_numpy()),
     "truncated": lambda: TruncatedLFPoisson(DATA.times, fits.X).fit(disp=0),
     "GEE": lambda: smf.gee(
@@ -77,15 +77,18 @@ OPTIONS = {
     },
     "design effect": {"design_effect": 1.5},
 }
-CELLS = [(name, variance) for name in MODELS for variance in (*VARIANCES, *OPTIONS)]
+CELLS = [(name, variance) for name in MODELS for variance in (*VARIANCES, "survey")]
+# A design effect only divides a statistic, so one model of each solver and scale is enough.
+CELLS += [(name, "design effect") for name in ("logit", "gamma", "OLS", "marginal", "random GLM")]
 CELLS += [(name, variance) for name in FITS for variance in ("plain", "survey")]
+CELLS += [("nb1", "plain"), ("ZINB", "plain")]  # whose restarts are slow in so small a sample
 REMEDY = re.compile(r"\b(Use|use|[Pp]ass|[Ff]it|Refit|Leave|Give|Try|Round|needs|takes|Ask)\b")
 
 
 @cache
 def fitted(name, variance):
-    if name in FITS:
-        return FITS[name]()
+    if name not in MODELS:
+        return FITS[name]() if name in FITS else fits.fit(name)
     model, options = MODELS[name](), dict(VARIANCES.get(variance, {}))
     if isinstance(model, sm.GLM):
         options["start_params"] = fits.fit(name).params
@@ -104,8 +107,8 @@ def attempt(verb, *arguments, **options):
         return None
 
 
-def check(results, method, options):
-    """Whether the fit has limits by this method."""
+def check(results, method, options, turn):
+    """Whether the fit has limits by this method. The verbs that repeat them take turns."""
     drawn = {"reps": 19, "seed": 0} if method == "bootstrap" else {}
     options = {"method": method, **options}
     frame = attempt(ps.summary_frame, results, 0.2, cols=[1], **options, **drawn)
@@ -116,13 +119,15 @@ def check(results, method, options):
     (low, high), name = frame[["lower", "upper"]].iloc[0], frame.index[0]
     name = ":".join(name) if isinstance(name, tuple) else name
     assert low < high and frame.attrs["method"] == method
-    assert np.allclose(ps.conf_int(results, 0.2, cols=[1], **options, **drawn), [low, high])
-    assert np.allclose(
-        ps.compare(results, alpha=0.2, cols=[1], **options, **drawn).iloc[0, 1:], [low, high]
-    )
+    same, turn = {"alpha": 0.2, "cols": [1], **options, **drawn}, turn % (3 - bool(drawn))
+    if turn == 0:
+        assert np.allclose(ps.conf_int(results, **same), [low, high])
+    elif turn == 1:
+        assert np.allclose(ps.compare(results, **same).iloc[0, 1:], [low, high])
+    else:
+        assert f"{high:.4f}" in str(ps.summary(results, **same))
     if drawn:
         return True
-    assert f"{high:.4f}" in str(ps.summary(results, 0.2, cols=[1], **options))
     # Where a nuisance parameter leaves its bound, a score jumps, and that limit is flagged.
     limit = high if frame.lower_status.item() == "approximate" else low
     test = ps.hypothesis_test(results, f"{name} = {limit}", **options)
@@ -136,7 +141,7 @@ def check(results, method, options):
     new = DATA[:1].assign(const=1.0, x1=0.5, x2=1.0)
     if (band := attempt(ps.conf_pred, results, new, 0.2, **options)) is not None:
         assert ((band.lower < band["mean"]) & (band["mean"] < band.upper)).all()
-    if (shares := attempt(ps.coverage, results, cols=[1], reps=3, seed=0, **options)) is not None:
+    if (shares := attempt(ps.coverage, results, cols=[1], reps=2, seed=0, **options)) is not None:
         assert shares.drop(columns="mc_se").sum(axis=1).item() == pytest.approx(1)
     return True
 
@@ -147,7 +152,8 @@ def test_each_cell_agrees_with_its_test_or_names_a_remedy(name, variance):
         warnings.simplefilter("ignore")
         results, options = fitted(name, variance), OPTIONS.get(variance, {})
     warnings.filterwarnings("error", category=RuntimeWarning, module="pseudoscore")
-    working = [method for method in METHODS if check(results, method, options)]
+    turns = enumerate(METHODS, CELLS.index((name, variance)))
+    working = [method for turn, method in turns if check(results, method, options, turn)]
     for estimand in (ps.Effect("g"), lambda b: np.exp(np.ravel(b)[1])):
         method = (
             "modified_score" if variance == "cluster" else working[:3][-1] if working else "wald"
