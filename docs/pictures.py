@@ -42,7 +42,7 @@ def tails(folder: Path) -> None:
             rows = np.arange(len(designs)) + 0.14 * (number - 2)
             ax.plot(shares, rows, marker, color=colour, markersize=4, label=method)
         ax.axvline(2.5, color="black", linewidth=0.7, zorder=0)
-        ax.set(xlim=(0, 21), xlabel=f"wholly {side} the truth (%)")
+        ax.set(xlim=(0, 23), xlabel=f"wholly {side} the truth (%)")
         ax.set_yticks(np.arange(len(designs)) + 0.5, minor=True)
         ax.tick_params(which="both", left=False)
         ax.grid(axis="y", which="minor", color="0.92")

@@ -113,6 +113,10 @@ def forest(table: pd.DataFrame, nulls: Any, ratios: bool, ax: Any) -> Any:
         ax.xaxis.set_minor_formatter(
             lambda x, _: f"{x:g}" * (right < 300 * left and f"{x:e}"[0] in "25")
         )
+        if right < 5 * left:  # too short a range to hold several of 1, 2 and 5
+            from matplotlib.ticker import AutoLocator, NullLocator
+
+            ax.xaxis.set(major_locator=AutoLocator(), minor_locator=NullLocator())
     for number, method in enumerate(methods):
         colour = _style(method, number)[0]
         rows = _dodged(len(table), number, len(methods))

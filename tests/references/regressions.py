@@ -46,8 +46,9 @@ def gamma(rng, x, linear):
 
 
 def count_logs(y, log_mean, alpha=0.0, power=2):
+    """Even in alpha, since an optimiser would stop on a flat stretch below 0."""
     mean = np.exp(log_mean)
-    spread = (max(alpha, 0.0) * mean ** (power - 2))[:, None]
+    spread = (abs(alpha) * mean ** (power - 2))[:, None]
     rising = (np.log1p(spread * np.arange(y.max())) * (np.arange(y.max()) < y[:, None])).sum(1)
     excess = spread[:, 0] * mean + 1e-300
     return rising + y * (log_mean - np.log1p(excess)) - mean * np.log1p(excess) / excess
