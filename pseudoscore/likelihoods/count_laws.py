@@ -8,19 +8,17 @@ log(1 + a j) over j < y. Every part is smooth at a = 0, which is the Poisson mod
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from numpy.polynomial import Polynomial
 from scipy import special
 
 from ..numerics.gamma import trigamma
-from ..numerics.linalg import ROUNDING, Array
+from ..numerics.linalg import ROUNDING, Array, quiet
 from .predictors import Curvatures, Slopes
 
 _SERIES = 0.03  # below this the closed forms cancel, and the series here are exact to rounding
 _FISHER, _FISHER_TERMS = 0.1, 36  # the a below which so many terms of Fisher's series are enough
 # The trapezoid rule in log time: outside this range, and at this spacing, its error is under 1e-9.
 _LOG_RANGE, _SPACING = (-7.0, 3.8), 0.35
-_REPEATS = 30  # counts for each a, from which it pays to look for equal ones
 _LEAST_PREDICTOR = -100.0  # keeps the cubes of the mean and of its reciprocal in range
 
 _RATIO_SERIES = Polynomial((-1.0) ** np.arange(12) / np.arange(1, 13))
@@ -40,30 +38,30 @@ def _log_ratio(x: Array) -> Array:
 
 
 def log_rising(count: Array, spread: Array) -> Array:
-    """A and its first two derivatives in a. Where pairs repeat, each is worked out once."""
-    size = np.broadcast(count, spread).size
-    if _REPEATS * spread.size < size:
-        which, counts = pd.factorize(count.ravel(), use_na_sentinel=False)
-        if 2 * len(counts) * spread.size < size:
-            table = _log_rising(counts, spread.reshape(-1, 1)).reshape(3, -1)
-            first = np.arange(spread.size).reshape(spread.shape) * len(counts)
-            return table.take(first + which.reshape(count.shape), axis=1)
+    """A and its first two derivatives in a; from a table, where small whole counts repeat."""
+    length = count.max(initial=0.0) + 1
+    if 2 * length * spread.size < np.broadcast(count, spread).size:
+        whole = count.astype(int)
+        if (whole == count).all():
+            table = _log_rising(np.arange(length), spread.reshape(-1, 1)).reshape(3, -1)
+            first = np.arange(spread.size).reshape(spread.shape) * int(length)
+            return table.take(first + whole, axis=1)
     return _log_rising(count, spread)
 
 
+@quiet
 def _log_rising(count: Array, spread: Array) -> Array:
     """By Stirling's series where a is small."""
-    count, spread = np.broadcast_arrays(count, spread)
-    result = np.zeros((3, *count.shape))
-    needed, small = (count != 0) & (count != 1), spread < _SERIES
-    y, size = count[needed & ~small], 1 / spread[needed & ~small]
+    y, size, small = count, 1 / spread, spread < _SERIES
     digamma = special.digamma(y + size) - special.digamma(size)
     second = trigamma(y + size) - trigamma(size)
-    result[:, needed & ~small] = [
+    closed = (
         special.gammaln(y + size) - special.gammaln(size) - y * np.log(size),
         size * (y - size * digamma),
         size**2 * (2 * size * digamma + size**2 * second - y),
-    ]
+    )
+    needed, (count, spread) = (count != 0) & (count != 1), np.broadcast_arrays(count, spread)
+    result = np.where(needed, closed, 0.0)
     if (needed := needed & small).any():
         y, a = count[needed], spread[needed]
         ratio, shrink = _log_ratio(a * y), 1 / (1 + a * y)

@@ -62,7 +62,10 @@ def marks(name):
 
 
 def table():
-    lines = [["model", *(f"`{column}`" for column in COLUMNS)], ["---", *[":-:"] * len(COLUMNS)]]
+    lines = [
+        ["model", *(column.replace("_", " ") for column in COLUMNS)],
+        ["---", *[":-:"] * len(COLUMNS)],
+    ]
     for label, names in ROWS.items():
         (shared,) = set(map(marks, names))
         lines.append([label, *shared])
