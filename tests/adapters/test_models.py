@@ -92,7 +92,10 @@ def test_likelihood_models(name):
         restricted = likelihoods.maximise(loglike, best, position, value)
         information = probabilities and likelihoods.expected_information(probabilities, restricted)
         if name == "Beta":
-            information = -results.model.hessian(restricted, observed=False)
+            # statsmodels 0.14 ignores the `observed` argument of this model's `hessian`.
+            expected = copy.copy(results.model)
+            expected.hess_type = "eim"
+            information = -expected.hessian(restricted)
         statistic = likelihoods.score_statistic(loglike, restricted, information)
         assert statistic == pytest.approx(CRITICAL, rel=2e-4)
 
