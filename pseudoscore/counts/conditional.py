@@ -83,13 +83,15 @@ def conditional_method(family: LatticeFamily, mid_p: bool) -> CountMethod:
     """For an odds ratio, whose log is the natural parameter."""
 
     def limits(level: Level, *parts: Array) -> Array:
-        result = np.zeros((2, len(parts[0])))
+        """An upper limit is the mirrored family's lower one, so one search finds both."""
+        result = np.empty((2, len(parts[0])))
         for members, steps, logs in family(reach_of(level.tail), *parts):
-            if level.lower:
-                result[0, members] = lower_limits(steps, logs, level.tail, mid_p)
-            if level.upper:
-                result[1, members] = -lower_limits(-steps[::-1], logs[:, ::-1], level.tail, mid_p)
-        return np.exp(result)
+            width = int(np.abs(steps).max())
+            padded = np.full((len(members), 2 * width + 1), -np.inf)
+            padded[:, steps.astype(int) + width] = logs
+            steps, both = np.arange(-width, width + 1.0), np.r_[padded, padded[:, ::-1]]
+            result[:, members] = lower_limits(steps, both, level.tail, mid_p).reshape(2, -1)
+        return np.exp(result * [[1], [-1]])
 
     def tails(null: Array, *parts: Array) -> Array:
         result, parameter = np.empty((2, len(null))), within_reach(np.log(null))

@@ -52,8 +52,9 @@ class Rows:
         if 2 * matrices.size <= size**3:
             return np.einsum("...kr,kr->...r", matrices @ self.exog, self.exog)
         high, low = _packing(size)
-        packed = (matrices[..., high, low] + matrices[..., low, high]) / (1 + (high == low))
-        return (packed.reshape(-1, len(high)) @ self._products).reshape(*packed.shape[:-1], -1)
+        flat = matrices.reshape(-1, size * size)
+        packed = flat.take(high * size + low, 1) + (high != low) * flat.take(low * size + high, 1)
+        return (packed @ self._products).reshape(*matrices.shape[:-2], -1)
 
     def grams(self, weights: Array) -> Array:
         """X' diag(w) X for each set of weights (..., rows)."""
