@@ -6,7 +6,7 @@ mean covariates under p_k, and c_i the sum of p_ki over k, the gradient is X'(st
 information is X' diag(c) X - sum_k m_k m_k'.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -15,9 +15,11 @@ from scipy import sparse
 
 from ..engine.problem import Fit
 from ..engine.separation import MOST_PAIRS, Cone, cone_of
-from ..numerics.intervals import Intervals
+from ..numerics.intervals import Intervals, Product, leading_product
 from ..numerics.linalg import ROUNDING, Array, transpose
 from .exponential import ExponentialFamily
+
+_BLOCK = 50_000  # covariate values times parameter vectors in a pass, which then stays in the cache
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ class PartialLikelihood(ExponentialFamily):
         tied = np.rint(np.bincount(self.tie, self.events[self.failing])).astype(int)
         self.time = np.repeat(np.arange(len(times)), tied)  # of each failure
         order = np.arange(len(self.time)) - (tied.cumsum() - tied)[self.time]
-        self.gone = (data.efron * order / tied[self.time])[:, None]
+        self.gone = (data.efron * order / tied[self.time])[:, None, None]
         self.by_tie, self.by_time = (
             sparse.csr_array((np.ones(len(x)), (x, np.arange(len(x)))))
             for x in (self.tie, self.time)
@@ -61,55 +63,59 @@ class PartialLikelihood(ExponentialFamily):
     def reweighted(self, multipliers: Array) -> Iterator[Self]:
         return (type(self)(replace(self.data, weights=self.data.weights * x)) for x in multipliers)
 
-    def _shares(self, params: Array) -> tuple[float, Array, Callable[[Array], Array]]:
-        """The log-likelihood, each m_k, and the function that takes h to sum_k p_ki h_k."""
+    def _batches(self, params: Array) -> Iterator[Array]:
+        length = max(1, _BLOCK // self.data.exog.size)
+        return (params[start : start + length] for start in range(0, len(params), length))
+
+    def _shares(self, params: Array) -> tuple[Array, Array, Product]:
+        """The log-likelihoods, m (failures, batch, size), and the map from h to sum_k p_ki h_k."""
         data, failing, time = self.data, self.failing, self.time
-        linear = data.exog @ params + data.offset
-        logs = np.where(self.risk.first < self.risk.stop, linear + np.log(data.weights), -np.inf)
-        shift, times, transposed = self.risk.weighted(logs)
-        own, columns = (
-            np.exp(logs[failing] - shift[self.tie])[:, None],
-            np.c_[np.ones(len(logs)), data.exog],
-        )
-        sums = times(columns)[time] - self.gone * (self.by_tie @ (own * columns[failing]))[time]
-        totals = sums[:, :1]
+        linear = data.exog @ params.T + data.offset[:, None]
+        log_weights = np.where(self.risk.first < self.risk.stop, np.log(data.weights), -np.inf)
+        shift, times, transposed = self.risk.weighted(linear + log_weights[:, None])
+        gaps = linear[failing] - shift[self.tie]
+        own = np.exp(gaps + log_weights[failing, None])[..., None]
+        columns = np.c_[np.ones(len(linear)), data.exog][:, None]
+        tied = leading_product(self.by_tie, own * columns[failing])
+        sums = times(columns)[time] - self.gone * tied[time]
+        totals = sums[..., :1]
 
         def shared(values: Array) -> Array:
-            result = transposed(self.by_time @ (values / totals))
-            result[failing] -= own * (self.by_time @ (self.gone * values / totals))[self.tie]
+            shares = values / totals
+            result = transposed(leading_product(self.by_time, shares))
+            result[failing] -= own * leading_product(self.by_time, self.gone * shares)[self.tie]
             return result
 
-        gaps = self.events[failing] @ (linear[failing] - shift[self.tie])
-        return gaps - np.log(totals).sum(), sums[:, 1:] / totals, shared
+        loglike = self.events[failing] @ gaps - np.log(totals[..., 0]).sum(0)
+        return loglike, sums[..., 1:] / totals, shared
 
     def derivatives(self, dataset: Array, params: Array) -> tuple[Array, Array, Array]:
-        exog, loglike = self.data.exog, np.empty(len(params))
-        gradient, information = np.empty(params.shape), np.empty((*params.shape, self.size))
-        for i, point in enumerate(params):
-            loglike[i], means, shared = self._shares(point)
-            expected = shared(np.ones(1))
-            gradient[i] = (self.events - expected[:, 0]) @ exog
-            information[i] = (exog * expected).T @ exog - means.T @ means
+        exog, parts = self.data.exog, []
+        for batch in self._batches(params):
+            loglike, means, shared = self._shares(batch)
+            expected, means = shared(np.ones(1))[..., 0].T, means.swapaxes(0, 1)
+            information = transpose(exog * expected[..., None]) @ exog - transpose(means) @ means
+            parts.append((loglike, (self.events - expected) @ exog, information))
+        loglike, gradient, information = map(np.concatenate, zip(*parts, strict=True))
         return loglike, gradient, information
 
     def scores(self, dataset: Array, params: Array, loading: Array) -> Array:
         """The score residuals of Lin and Wei (1989)."""
-        exog, residuals = self.data.exog, []
-        for point in params:
-            _, means, shared = self._shares(point)
-            tied = (self.by_time @ means / self.by_time.sum(1)[:, None])[self.tie]
-            residuals.append(shared(means) - (shared(np.ones(1)) - self.events[:, None]) * exog)
-            residuals[-1][self.failing] -= self.events[self.failing, None] * tied
-        return loading @ transpose(np.array(residuals))
+        exog, events, parts = self.data.exog[:, None], self.events[:, None, None], []
+        for batch in self._batches(params):
+            _, means, shared = self._shares(batch)
+            tied = leading_product(self.by_time, means) / self.by_time.sum(1)[:, None, None]
+            residuals = shared(means) - (shared(np.ones(1)) - events) * exog
+            residuals[self.failing] -= events[self.failing] * tied[self.tie]
+            parts.append(np.moveaxis(residuals, 0, -1))
+        return loading @ np.concatenate(parts)
 
     def hazard_jumps(self, params: Array) -> Array:
         """For each subject who failed, a share of Breslow's jump at that time, on the log scale."""
-        data = self.data
-        linear = data.exog @ params + data.offset
-        shift, times, _ = self.risk.weighted(
-            np.where(self.risk.first < self.risk.stop, linear, -np.inf)
-        )
-        return -(shift + np.log(times(np.ones((len(linear), 1)))[:, 0]))[self.tie]
+        linear = self.data.exog @ params + self.data.offset
+        logs = np.where(self.risk.first < self.risk.stop, linear, -np.inf)
+        shift, times, _ = self.risk.weighted(logs[:, None])
+        return -(shift[:, 0] + np.log(times(np.ones((len(logs), 1, 1)))[:, 0, 0]))[self.tie]
 
     def recession_cone(self, fit: Fit) -> Cone | None:
         """Each failure must outrank its risk set; a later failure in it speaks for its own."""

@@ -6,7 +6,8 @@ weights of very different sizes. There a segment tree takes over, which only add
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +15,8 @@ from scipy import sparse
 from .linalg import TINY, Array
 
 _CANCELLED = 1e6  # times what is left: a running sum that subtracted more has under ten digits
+
+Product = Callable[[Array], Array]  # on (intervals or points, batch, columns)
 
 
 class Intervals:
@@ -44,29 +47,46 @@ class Intervals:
         above = (np.arange(self.points)[:, None] + size) >> np.arange(size.bit_length())
         return node, interval, np.indices(above.shape)[0].ravel(), above.ravel()
 
-    def weighted(
-        self, logs: Array
-    ) -> tuple[Array, Callable[[Array], Array], Callable[[Array], Array]]:
-        """The shifts, and functions that multiply a matrix by W and by its transpose."""
-        shift = logs.max()
-        weights = np.exp(logs - shift)[:, None]
+    def weighted(self, logs: Array) -> tuple[Array, Product, Product]:
+        """For logs (intervals, batch): the shifts, and the products with W and its transpose."""
+        shift = logs.max(0)
+        weights = np.exp(logs - shift)[..., None]
 
         def times(values: Array) -> Array:
-            return (self.changes @ (weights * values)).cumsum(0)
+            return leading_product(self.changes, weights * values).cumsum(0)
 
         def transposed(values: Array) -> Array:
-            return weights * (self.changes.T @ values[::-1].cumsum(0)[::-1])
+            return weights * leading_product(self.changes.T, values[::-1].cumsum(0)[::-1])
 
         totals = times(np.ones(1))
-        removed = (self.leaving @ weights).cumsum(0) / totals
-        beyond = weights * (self.leaving.T @ (1 / totals)[::-1].cumsum(0)[::-1])
+        removed = leading_product(self.leaving, weights).cumsum(0) / totals
+        beyond = weights * leading_product(self.leaving.T, (1 / totals)[::-1].cumsum(0)[::-1])
         if totals.min() > TINY**0.5 and max(removed.max(), beyond.max()) < _CANCELLED:
-            return np.full(self.points, shift), times, transposed
-        node, interval, point, above = self._tree
-        peaks, shifts = np.full(above.max() + 1, -np.inf), np.full(self.points, -np.inf)
+            return np.tile(shift, (self.points, 1)), times, transposed
+        return self._weighted_by_tree(logs)
+
+    def _weighted_by_tree(self, logs: Array) -> tuple[Array, Product, Product]:
+        """Each member of the batch has a tree of its own, interleaved with the others."""
+        batch, logs = logs.shape[1], logs.ravel()
+        node, interval, point, above = (
+            (x[:, None] * batch + np.arange(batch)).ravel() for x in self._tree
+        )
+        peaks, shifts = np.full(above.max() + 1, -np.inf), np.full(self.points * batch, -np.inf)
         np.maximum.at(peaks, node, np.maximum(logs[interval], -1 / TINY))
         np.maximum.at(shifts, point, peaks[above])
         shape = len(peaks), len(logs)
         lower = sparse.csr_array((np.exp(logs[interval] - peaks[node]), (node, interval)), shape)
         upper = sparse.csr_array((np.exp(peaks[above] - shifts[point]), (point, above)))
-        return shifts, lambda x: upper @ (lower @ x), lambda x: lower.T @ (upper.T @ x)
+
+        def through(first: Any, second: Any, values: Array) -> Array:
+            width = values.shape[-1]
+            flat = np.broadcast_to(values, (len(values), batch, width)).reshape(-1, width)
+            return (second @ (first @ flat)).reshape(-1, batch, width)
+
+        products = partial(through, lower, upper), partial(through, upper.T, lower.T)
+        return shifts.reshape(-1, batch), *products
+
+
+def leading_product(matrix: Any, values: Array) -> Array:
+    """A sparse matrix times an array, along the array's first axis."""
+    return (matrix @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])

@@ -61,15 +61,14 @@ def test_against_statsmodels_and_differences(name):
 def test_sums_over_intervals_keep_their_digits(spread):
     rng = np.random.default_rng(0)
     first = np.r_[0, rng.integers(0, 20, 60)]
-    stop, logs = (
-        np.r_[20, np.minimum(first[1:] + rng.integers(0, 9, 60), 20)],
-        spread * rng.normal(size=61),
-    )
-    shifts, times, transposed = Intervals(first, stop, 20).weighted(logs)
+    stop = np.r_[20, np.minimum(first[1:] + rng.integers(0, 9, 60), 20)]
+    batch = rng.normal(size=(61, 3)) * [spread, 1, spread]
+    shifts, times, transposed = Intervals(first, stop, 20).weighted(batch)
     covers = (first <= np.arange(20)[:, None]) & (np.arange(20)[:, None] < stop)
-    exact, totals = np.where(covers, logs, -np.inf), times(np.ones((61, 1)))
-    assert_allclose(np.log(totals[:, 0]) + shifts, special.logsumexp(exact, axis=1), atol=1e-9)
-    assert_allclose(transposed(1 / totals)[:, 0], special.softmax(exact, axis=1).sum(0), atol=1e-9)
+    exact, totals = np.where(covers[..., None], batch, -np.inf), times(np.ones((61, 1, 1)))
+    assert_allclose(np.log(totals[..., 0]) + shifts, special.logsumexp(exact, axis=1), atol=1e-9)
+    shares = special.softmax(exact, axis=1).sum(0)
+    assert_allclose(transposed(1 / totals)[..., 0], shares, atol=1e-9)
 
 
 def test_a_monotone_cox_likelihood_has_one_finite_limit():
