@@ -48,7 +48,7 @@ class RandomInterceptFit(SampleFit):
         return cluster_replicates(self.problem, rng, reps)
 
     def describe(self) -> Description:
-        information = "expected" if self.problem.likelihood.enumerable else "observed"
+        information = "expected" if self.problem.likelihood.has_expected_information else "observed"
         return replace(
             super().describe(), score_note=f"Score tests use the {information} information."
         )
@@ -66,15 +66,22 @@ class RandomInterceptFit(SampleFit):
         )
 
     def reservation(self, need: type, analysis: Analysis, matrix: Array) -> str | None:
-        problem = self.problem
-        if need is not HasScoreVariance or not matrix[:, -1].any() or problem.likelihood.enumerable:
+        problem: Any = self.problem
+        likelihood = problem.likelihood
+        if need is not HasScoreVariance or likelihood.enumerable:
             return None
-        if problem.full.params[0, -1] > _WELL_KNOWN * norm(problem.factor[0, -1]):
+        if problem.infinite:
+            return (
+                "With an infinite sigma the information all but vanishes, so the score test "
+                "cannot be trusted. Use method='profile'."
+            )
+        well_known = problem.full.params[0, -1] > _WELL_KNOWN * norm(problem.factor[0, -1])
+        if well_known or likelihood.has_expected_information:
             return None
         return (
             "These clusters have too many response patterns for the expected information, so the "
-            "score test uses the observed. For a sigma this uncertain that vanishes near the "
-            "estimate and makes the interval too short: use method='profile' for sigma."
+            "score test uses the observed. With a sigma this uncertain that makes the intervals "
+            "of sigma and of effects between clusters too short: use method='profile'."
         )
 
 

@@ -130,6 +130,9 @@ class MixedProblem(ObservedProblem):
         # A nuisance sigma on its bound is not free to move, so it leaves the test.
         held = zero & ~matrix[..., -1].any(1)
         information[held, -1, :-1] = information[held, :-1, -1] = 0.0
+        # If the likelihood rises from 0, sigma's observed information is negative there.
+        for i in np.flatnonzero(zero & ~held & (information[:, -1, -1] < 0)):
+            information[i] = self.likelihood.information_near_zero(fit.params[i])
         return fit, solve_rows(information, matrix)
 
     @cached_property

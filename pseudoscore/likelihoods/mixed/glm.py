@@ -16,6 +16,7 @@ from .clusters import Clusters
 from .integrals import Terms
 from .likelihood import MixedLikelihood
 from .patterns import can_enumerate
+from .totals import MAX_SIGMA, MAX_SQUARED_TRIALS, logistic_information, poisson_information
 
 
 class MixedGLMLikelihood(MixedLikelihood):
@@ -27,6 +28,22 @@ class MixedGLMLikelihood(MixedLikelihood):
     @cached_property
     def enumerable(self) -> bool:
         return self.family.highest == 1 and can_enumerate(self.designs, 2)
+
+    @cached_property
+    def has_expected_information(self) -> bool:
+        if self.enumerable or not self.family.canonical:
+            return self.enumerable
+        squares = sum((terms.counts.sum(1) ** 2).sum() for terms in self.terms)
+        return self.family.highest > 1 or squares <= MAX_SQUARED_TRIALS
+
+    def _expected_information(self, params: Array) -> Array:
+        if self.enumerable:
+            return super()._expected_information(params)
+        if self.family.highest > 1:
+            return poisson_information(self.terms, self.family, params, self.fineness)
+        if abs(params[-1]) > MAX_SIGMA:
+            return self.derivatives(np.zeros(1, int), params[None])[2][0]
+        return np.sum([logistic_information(x, params, self.fineness) for x in self.terms], axis=0)
 
     def start(self) -> Array:
         """The constant that gives about the right total, as nearly as the design has one."""

@@ -13,7 +13,8 @@ from scipy.special import gammaln
 from ...engine.capabilities import ComparesCounts
 from ...engine.likelihood import Likelihood
 from ...engine.problem import Fit
-from ...numerics.linalg import TINY, Array, quiet, transpose
+from ...numerics.differences import differentiate
+from ...numerics.linalg import TINY, Array, dot, quiet, transpose
 from ..families import Family
 from ..gaps import TRACE
 from .clusters import Clusters
@@ -114,16 +115,51 @@ class MixedLikelihood(ComparesCounts, Likelihood):
         for ours, counts in zip(full, self._expected_counts(fit.params), strict=True):
             yield np.where(ours < _NOISE, np.minimum(ours, counts), ours), counts
 
+    @cached_property
+    def has_expected_information(self) -> bool:
+        return self.enumerable
+
     def score_information(self, dataset: Array, params: Array, observed: Array | None) -> Array:
-        if not self.enumerable:
+        if not self.has_expected_information:
             return super().score_information(dataset, params, observed)
-        information = np.zeros((len(params), self.size, self.size))
-        for i, one in enumerate(params):
-            for weights, probs in self._patterns(one[None], derivatives=True):
-                chance, slopes = probs[0, :, :1], probs[0, :, 1:]
-                precision = np.where(chance > TINY, weights[:, None, None] / chance, 0.0)
-                information[i] += ((slopes * precision) @ transpose(slopes)).sum(0)
+        return np.array([self._expected_information(point) for point in params])
+
+    def _expected_information(self, params: Array) -> Array:
+        information = np.zeros((self.size, self.size))
+        for weights, probs in self._patterns(params[None], derivatives=True):
+            chance, slopes = probs[0, :, :1], probs[0, :, 1:]
+            precision = np.where(chance > TINY, weights[:, None, None] / chance, 0.0)
+            information += ((slopes * precision) @ transpose(slopes)).sum(0)
         return information
+
+    def information_near_zero(self, params: Array) -> Array:
+        """The expected information at one point with a small sigma, which needs no patterns.
+
+        A cluster's responses are then independent. With s = p'/p and t = p''/p for derivatives in
+        the intercept, sigma's score is sigma (sum t_i + 2 sum_{i<j} s_i s_j). Source: Lin (1997).
+        """
+        information, point = np.zeros((self.size, self.size)), np.r_[params[:-1], 0.0]
+        for part in self.designs:
+            roots, variances = self._response_moments(part.exog, point)
+            counts = part.weights[:, None] * part.repeats
+            information += np.einsum("dr,drik,drjk->ij", counts, roots, roots, optimize=True)
+            pairs = (variances @ part.repeats) ** 2 - variances**2 @ part.repeats
+            information[-1, -1] += 2 * part.weights @ pairs
+        scale = np.r_[np.ones(self.size - 1), params[-1]]
+        return information * np.outer(scale, scale)
+
+    def _response_moments(self, exog: Array, params: Array) -> tuple[Array, Array]:
+        """At sigma = 0, each row's F with F F' the covariance of (its score, t); and E s^2."""
+
+        def logs(intercept: float) -> Array:
+            point = np.r_[params[:-1], intercept]
+            return self.row_logs(exog, point, np.ones((len(exog), 1)), True)[..., 0]
+
+        centre, bends = logs(0.0), differentiate(logs)[0][:, :, -1]
+        probs, scores = np.exp(centre[:, :, 0]), centre[:, :, 1:]
+        variances = dot(probs, scores[:, :, -1] ** 2)
+        scores[:, :, -1] = scores[:, :, -1] ** 2 + bends
+        return np.sqrt(probs)[:, :, None] * scores, variances
 
     def scores(self, dataset: Array, params: Array, loading: Array) -> Array:
         return loading @ transpose(self.by_cluster(params)[1]) * self.frequencies(0)
