@@ -22,10 +22,7 @@ class BetaAdapter(RowAdapter, Standardises):
     @quiet
     def __init__(self, fitted: Fitted) -> None:
         super().__init__(fitted)
-        if fitted.extended:
-            raise ValueError(
-                "This model cannot take exog_extra. Fit the larger one, and use anova."
-            )
+        fitted.refuse_added_columns()
         model, designs, y = fitted.model, self.designs(), np.asarray(fitted.model.endog, float)
         scalings = [find_scaling(design) for design in designs]
         precision = max(y.mean() * (1 - y.mean()) / (y.var() + ROUNDING) - 1, 1.0)

@@ -59,6 +59,12 @@ class Fitted:
     def extended(self) -> bool:
         return self.exog_extra is not None
 
+    def refuse_added_columns(self) -> None:
+        if self.extended:
+            raise ValueError(
+                "This model cannot take exog_extra. Fit the larger one, and use anova."
+            )
+
     @cached_property
     def _added(self) -> tuple[Array, list[str]]:
         return self.source.added_columns(self.exog_extra, ADDED)

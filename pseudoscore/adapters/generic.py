@@ -44,10 +44,7 @@ class GenericAdapter(Adapter):
     @quiet
     def __init__(self, fitted: Fitted) -> None:
         super().__init__(fitted)
-        if fitted.extended:
-            raise ValueError(
-                "This model cannot take exog_extra. Fit the larger one, and use anova."
-            )
+        fitted.refuse_added_columns()
         model, params = copy.copy(fitted.model), fitted.params
         designs = self.designs()
         if designs and not np.isfinite(guarded(model.loglike, params)):

@@ -192,8 +192,7 @@ class MixedLMAdapter(Standardises):
 
 def _check(fitted: Fitted) -> None:
     model = fitted.model
-    if fitted.extended:
-        raise ValueError("This model cannot take exog_extra. Fit the larger one, and use anova.")
+    fitted.refuse_added_columns()
     if any(x is not None for x in (fitted.results.cov_pen, model.fe_pen)):
         raise ValueError("This fit is penalised. Fit it without cov_pen and fe_pen.")
     if getattr(fitted.results, "freepat", None) is not None:

@@ -105,10 +105,7 @@ class MatchedAdapter(RiskSetAdapter):
         """statsmodels has dropped the sets with no cases or no controls, which say nothing."""
         super().__init__(fitted)
         model, sizes = fitted.model, [len(cases) for cases in fitted.model._endog_grp]
-        if fitted.extended:
-            raise ValueError(
-                "This model cannot take exog_extra. Fit the larger one, and use anova."
-            )
+        fitted.refuse_added_columns()
         if not sizes:
             raise ValueError("No set has both a case and a control. Check groups.")
         self.number, cases = (

@@ -143,10 +143,7 @@ class GenericInflatedAdapter(Inflated, GenericAdapter):
 class ZeroInflatedAdapter(Inflated, CountAdapter):
     def __init__(self, fitted: Fitted) -> None:
         super().__init__(fitted)
-        if fitted.extended:
-            raise ValueError(
-                "This model cannot take exog_extra. Fit the larger one, and use anova."
-            )
+        fitted.refuse_added_columns()
         model, law = fitted.model, cast(Any, Poisson())
         self.power = getattr(model.model_main, "parameterization", 0)
         if self.power:

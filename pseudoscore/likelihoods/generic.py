@@ -5,7 +5,7 @@ of statsmodels' are approximate, and the zero-inflated Poisson's Hessian lacks a
 """
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -131,9 +131,9 @@ class GenericLikelihood(Likelihood):
     def _own_score(self, params: Array) -> Array:
         return guarded(self.model.score, self._outer(params), self.basis.shape[:1]) @ self.basis
 
-    def _own_information(self, params: Array, **options: Any) -> Array:
-        hessian, shape = partial(self.model.hessian, **options), self.basis.shape[:1] * 2
-        return -self.basis.T @ guarded(hessian, self._outer(params), shape) @ self.basis
+    def _own_information(self, params: Array) -> Array:
+        hessian = guarded(self.model.hessian, self._outer(params), self.basis.shape[:1] * 2)
+        return -self.basis.T @ hessian @ self.basis
 
     def _differenced(self, function: Callable[[Array], Array], params: Array) -> Array:
         return jacobian(function, params, self.step, CENTRAL)
