@@ -149,7 +149,7 @@ BINOMIAL: dict[str, CountMethod] = {
 }
 
 
-def as_odds(name: str) -> CountMethod:
+def _as_odds(name: str) -> CountMethod:
     """For two counts given their sum, whose binomial odds are the estimand times a unit."""
     method = BINOMIAL[name]
 
@@ -178,7 +178,7 @@ def as_odds(name: str) -> CountMethod:
     )
 
 
-def log_wald(level: Level, first: Array, second: Array, unit: Array) -> tuple[Array, Array]:
+def _log_wald(level: Level, first: Array, second: Array, unit: Array) -> tuple[Array, Array]:
     """For the same odds. A count of 0 leaves them unbounded both ways."""
     margin, centre = level.z * np.sqrt(1 / first + 1 / second), first / second / unit
     known = first * second > 0
@@ -187,5 +187,22 @@ def log_wald(level: Level, first: Array, second: Array, unit: Array) -> tuple[Ar
     )
 
 
-ODDS = {name: as_odds(name) for name in ("score", "scas", "profile", "exact", "mid_p", *_RANKED)}
-ODDS["wald"] = CountMethod(log_wald)
+_ODDS = {name: _as_odds(name) for name in ("score", "scas", "profile", "exact", "mid_p", *_RANKED)}
+_ODDS["wald"] = CountMethod(_log_wald)
+
+
+def odds_methods(counts_and_unit: Callable[..., tuple[Array, ...]]) -> dict[str, CountMethod]:
+    """For a design whose data this function reduces to the two counts and the unit."""
+
+    def reduced(function: Any) -> Any:
+        return function and (lambda first, *parts: function(first, *counts_and_unit(*parts)))
+
+    return {
+        name: replace(
+            method,
+            limits=reduced(method.limits),
+            tails=reduced(method.tails),
+            two_sided=reduced(method.two_sided),
+        )
+        for name, method in _ODDS.items()
+    }

@@ -84,13 +84,14 @@ def conditional_method(family: LatticeFamily, mid_p: bool) -> CountMethod:
 
     def limits(level: Level, *parts: Array) -> Array:
         """An upper limit is the mirrored family's lower one, so one search finds both."""
-        result = np.empty((2, len(parts[0])))
+        result, sides = np.zeros((2, len(parts[0]))), np.flatnonzero([level.lower, level.upper])
         for members, steps, logs in family(reach_of(level.tail), *parts):
             width = int(np.abs(steps).max())
             padded = np.full((len(members), 2 * width + 1), -np.inf)
             padded[:, steps.astype(int) + width] = logs
-            steps, both = np.arange(-width, width + 1.0), np.r_[padded, padded[:, ::-1]]
-            result[:, members] = lower_limits(steps, both, level.tail, mid_p).reshape(2, -1)
+            wanted = np.concatenate([padded[:, :: (1, -1)[side]] for side in sides])
+            found = lower_limits(np.arange(-width, width + 1.0), wanted, level.tail, mid_p)
+            result[np.ix_(sides, members)] = found.reshape(len(sides), -1)
         return np.exp(result * [[1], [-1]])
 
     def tails(null: Array, *parts: Array) -> Array:

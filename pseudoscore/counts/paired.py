@@ -17,7 +17,7 @@ from ..data.table import plain_table
 from ..exceptions import listing
 from ..numerics.linalg import ROUNDING, TINY, Array, quiet
 from .arguments import Form, Level, flatten
-from .binomial import ODDS
+from .binomial import odds_methods
 from .interval import Design, Interval, Study
 from .method import CountMethod, normal_tails
 from .scales import Difference, OddsRatio, Ratio, Scale, scale_of
@@ -95,14 +95,6 @@ def _mirrored(scale: Scale, lower: Callable[..., Array], tails: Any = None) -> C
     return CountMethod(limits, tails)
 
 
-def _discordant(method: CountMethod) -> CountMethod:
-    def given_sum(function: Any) -> Any:
-        return function and (lambda first, a, b, c, d: function(first, b, c, np.ones(len(a))))
-
-    limits, tails, two_sided = map(given_sum, (method.limits, method.tails, method.two_sided))
-    return CountMethod(limits, tails, two_sided, whole=method.whole)
-
-
 _METHODS: dict[type, dict[str, CountMethod]] = {
     Difference: {
         "score": _scored(Difference(), False),
@@ -115,7 +107,7 @@ _METHODS: dict[type, dict[str, CountMethod]] = {
         "scas": _scored(Ratio(), True),
         "wald": _mirrored(Ratio(), _wald_ratio),
     },
-    OddsRatio: {name: _discordant(method) for name, method in ODDS.items()},
+    OddsRatio: odds_methods(lambda a, b, c, d: (b, c, np.ones(len(a)))),
 }
 
 

@@ -14,7 +14,7 @@ from scipy import special
 
 from ..numerics.linalg import Array, quiet
 from .arguments import Level, flatten
-from .binomial import ODDS
+from .binomial import odds_methods
 from .interval import Design, Interval, Study
 from .method import CountMethod, normal_tails, passed_on
 from .rates import NO_EXPOSURE, check_exposure
@@ -67,16 +67,8 @@ def _wald(level: Level, x1: Array, t1: Array, x2: Array, t2: Array) -> tuple[Arr
     return centre - margin, centre + margin
 
 
-def _for_rates(method: CountMethod) -> CountMethod:
-    def given_total(function: Any) -> Any:
-        return function and (lambda first, x1, t1, x2, t2: function(first, x1, x2, t1 / t2))
-
-    limits, tails, two_sided = map(given_total, (method.limits, method.tails, method.two_sided))
-    return CountMethod(limits, tails, two_sided, whole=method.whole)
-
-
 _METHODS = {
-    "ratio": {name: _for_rates(method) for name, method in ODDS.items()},
+    "ratio": odds_methods(lambda x1, t1, x2, t2: (x1, x2, t1 / t2)),
     "diff": {
         "score": _inverting(lambda *x: _moments(*x).plain()),
         "scas": _inverting(lambda *x: _moments(*x).corrected()),
@@ -89,7 +81,7 @@ _METHODS = {
 def _method(name: str, compare: str, method_mover: str) -> CountMethod:
     if name in _METHODS[compare]:
         return _METHODS[compare][name]
-    if name in ODDS:
+    if name in _METHODS["ratio"]:
         raise ValueError(
             f"method={name!r} conditions on the total, which a difference of rates cannot. Use "
             f"compare='ratio', or method='scas'."

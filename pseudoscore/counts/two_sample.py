@@ -6,7 +6,6 @@ from functools import cache, partial
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from ..exceptions import listing
 from ..numerics.linalg import Array, quiet
@@ -15,7 +14,7 @@ from .arguments import EMPTY, Level, check_binomial, flatten
 from .boschloo import boschloo_limit, boschloo_pvalue
 from .conditional import LatticeFamily, conditional_method, factorial_family, spread_of
 from .interval import Design, Interval, Study
-from .method import CountMethod, passed_on
+from .method import CountMethod, normal_tails, passed_on
 from .ranked import ranked_methods
 from .scales import Arms, Difference, OddsRatio, Scale, both_limits, scale_of
 
@@ -37,7 +36,7 @@ def _mirrored(
 
 
 def _normal(statistic: Callable[..., Array]) -> Callable[..., Array]:
-    return lambda *arguments: np.nan_to_num(special.ndtr(-statistic(*arguments)), nan=1.0)
+    return lambda *arguments: normal_tails(statistic)(*arguments)[0]
 
 
 def _agresti_caffo(scale: Scale, arms: Arms, level: Level) -> Array:
