@@ -64,7 +64,7 @@ class BetaLikelihood(SeveralPredictors):
     def _terms(
         self, predictors: list[Array], response: Array, curved: bool
     ) -> tuple[Array, Slopes, Curvatures]:
-        mean, slope, bend, precision, rise, curl = self._state(predictors)
+        mean, slope, bend, precision, rise, curl = state = self._state(predictors)
         a, b, logs = (
             mean * precision,
             (1 - mean) * precision,
@@ -78,14 +78,14 @@ class BetaLikelihood(SeveralPredictors):
         if not curved:
             return loglike, slopes, {}
         parts = {(0, 0): slopes[0] * bend, (0, 1): gap * slope * rise, (1, 1): slopes[1] * curl}
-        return (
-            loglike,
-            slopes,
-            {pair: x - parts[pair] for pair, x in self._fisher(predictors).items()},
-        )
+        expected = self._expected_curvatures(state)
+        return loglike, slopes, {pair: x - parts[pair] for pair, x in expected.items()}
 
     def _fisher(self, predictors: list[Array]) -> Curvatures:
-        mean, slope, _, precision, rise, _ = self._state(predictors)
+        return self._expected_curvatures(self._state(predictors))
+
+    def _expected_curvatures(self, state: tuple[Array, ...]) -> Curvatures:
+        mean, slope, _, precision, rise, _ = state
         first, second = trigamma(mean * precision), trigamma((1 - mean) * precision)
         tilted = mean * first - (1 - mean) * second
         return {

@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import reduce
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.polynomial import chebyshev
 from scipy import special
 
 from ..engine.domain import Domain
 from ..engine.problem import Fit
+from ..numerics.interpolation import interpolant
 from ..numerics.linalg import ROUNDING, Array, identity
 from .cells import Cells, ListedCells
 from .count_cells import CELLS, count_grid
@@ -142,14 +142,12 @@ class QuadraticVariance(NegativeBinomialLikelihood):
         degree = np.ceil(_DIGITS / np.arcsinh(2 * np.pi / (high - low)))
         if not degree <= _MOST_NODES:
             return super().score_information(dataset, params, observed)
-        middle, half = (low + high) / 2, (high - low) / 2
-        series: Any = chebyshev.chebinterpolate(
-            lambda x: cast(Any, np.log(spread_information(np.exp(middle + half * x), a)).T),
-            int(degree),
+        log_information = interpolant(
+            lambda linear: np.log(spread_information(np.exp(linear), a)), low, high, int(degree)
         )
         information = np.zeros((len(params), self.size, self.size))
         for rows, linear in self._log_means(dataset, params):
-            logs = chebyshev.chebval((linear - middle) / half, series[..., None], tensor=False)
-            information[:, -1, -1] += np.exp(logs) @ rows.weights[0] * self.law.unit**2
+            each = np.exp(log_information(linear))
+            information[:, -1, -1] += each @ rows.weights[0] * self.law.unit**2
             information[:, :-1, :-1] += rows.grams(rows.weights / (np.exp(-linear) + a))
         return information

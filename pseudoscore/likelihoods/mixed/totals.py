@@ -14,9 +14,9 @@ totals that no sample would hold.
 """
 
 import numpy as np
-from numpy.polynomial import chebyshev
 from scipy import special
 
+from ...numerics.interpolation import interpolant
 from ...numerics.linalg import TINY, Array, dot, transpose, vecmat
 from ...numerics.quadrature import REACH, log_expit, rule
 from ..count_cells import lognormal_count_grid
@@ -108,14 +108,15 @@ def poisson_information(blocks: list[Terms], family: Family, params: Array, fine
 
 def _interpolated(family: Family, levels: Array, sigma: float, fineness: int) -> Array:
     """J's three entries at each m. Its diagonal's logs and its correlation are smooth in m."""
+
+    def smooth(points: Array) -> Array:
+        level, mixed, scale = _lognormal(family, points, sigma, fineness)
+        return np.array([np.log(level), mixed / np.sqrt(level * scale), np.log(scale)])
+
     levels = np.maximum(levels, _NO_EVENTS - REACH * sigma)
-    middle, half = (levels.max() + levels.min()) / 2, np.ptp(levels) / 2 + _LEAST_SIGMA
-    degree = _DEGREES[0] + int(_DEGREES[1] * 2 * half / np.hypot(1, sigma))
-    points = chebyshev.chebpts1(degree + 1)
-    level, mixed, scale = _lognormal(family, middle + half * points, sigma, fineness)
-    smooth = np.c_[np.log(level), mixed / np.sqrt(level * scale), np.log(scale)]
-    series = np.linalg.solve(chebyshev.chebvander(points, degree), smooth)
-    level, correlation, scale = (chebyshev.chebvander((levels - middle) / half, degree) @ series).T
+    low, high = levels.min() - _LEAST_SIGMA, levels.max() + _LEAST_SIGMA
+    degree = _DEGREES[0] + int(_DEGREES[1] * (high - low) / np.hypot(1, sigma))
+    level, correlation, scale = interpolant(smooth, low, high, degree)(levels)
     return np.array([np.exp(level), correlation * np.exp((level + scale) / 2), np.exp(scale)])
 
 
