@@ -184,3 +184,10 @@ def test_what_cannot_be_refitted_is_named():
     free = MixedLMParams.from_components(np.ones(2), np.eye(2))
     with pytest.raises(ValueError, match="free=.*vc_formula"):
         ps.conf_int(sleep(free=free))
+
+
+@pytest.mark.parametrize("limit", ["MAX_COLUMNS", "MAX_ENTRIES"])
+def test_too_many_random_effects_are_refused(limit, monkeypatch):
+    monkeypatch.setattr(f"pseudoscore.adapters.mixed.{limit}", 1)
+    with pytest.raises(ValueError, match="2 random effects.*groups="):
+        ps.conf_int(sleep())

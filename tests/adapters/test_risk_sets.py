@@ -1,12 +1,13 @@
 """Firth's penalty and simulation for Cox and conditional logistic models."""
 
+import warnings
 from itertools import combinations
 
 import numpy as np
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
-from scipy import optimize, special
+from scipy import optimize, special, stats
 from statsmodels.discrete.conditional_models import ConditionalLogit
 
 import pseudoscore as ps
@@ -99,3 +100,31 @@ def test_simulated_survival_follows_the_fit():
     assert np.mean([one.likelihood.data.status.mean() for one in problems]) == pytest.approx(
         model.status.mean(), abs=0.02
     )
+
+
+def test_a_set_of_1200_rows_has_the_hypergeometric_s_penalised_limits():
+    exposed, cases = np.arange(1200) < 500, np.zeros(1200, int)
+    cases[:230], cases[500:770] = 1, 1
+    model = ConditionalLogit(cases, 1.0 * exposed[:, None], groups=np.zeros(1200, int))
+    limits = np.ravel(ps.conf_int(ps.fit_penalized(model, "firth"), method="profile"))
+    counts = np.arange(501)
+
+    def penalised(slope):
+        logs = special.log_softmax(stats.hypergeom.logpmf(counts, 1200, 500, 500) + slope * counts)
+        return logs[230] + np.log(np.cov(counts, aweights=np.exp(logs), ddof=0)) / 2
+
+    best = -optimize.minimize_scalar(lambda slope: -penalised(slope), (0, 1)).fun
+    assert_allclose([2 * (best - penalised(x)) for x in limits], 3.841459, atol=1e-4)
+
+
+def test_cox_with_groups_has_the_robust_score_test():
+    time, status, x = (OVARIAN[name].to_numpy(float) for name in ("futime", "fustat", "age"))
+    groups, at_risk = np.arange(len(time)) % 13, time >= time[:, None]  # (failures, subjects)
+    shares = at_risk / at_risk.sum(1, keepdims=True)
+    gaps = x - (shares @ x)[:, None]
+    residuals = status * gaps.diagonal() - status @ (shares * gaps)
+    totals = np.bincount(groups, residuals)
+    fit = sm.PHReg(time, x[:, None], status).fit(groups=groups)
+    with warnings.catch_warnings(action="ignore", category=ps.SparseDataWarning):
+        statistic = ps.hypothesis_test(fit, np.eye(1)).statistic
+    assert statistic == pytest.approx(totals.sum() ** 2 / (totals**2).sum(), rel=1e-8)
