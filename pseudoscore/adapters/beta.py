@@ -26,10 +26,8 @@ class BetaAdapter(RowAdapter, Standardises):
         model, designs, y = fitted.model, self.designs(), np.asarray(fitted.model.endog, float)
         scalings = [find_scaling(design) for design in designs]
         precision = max(y.mean() * (1 - y.mean()) / (y.var() + ROUNDING) - 1, 1.0)
-        links, curves = (
-            (model.link, model.link_precision),
-            (curve_of(model.link), curve_of(model.link_precision)),
-        )
+        links = (model.link, model.link_precision)
+        curves = (curve_of(model.link), curve_of(model.link_precision))
         typical = np.ravel(
             [link(np.array([x])) for link, x in zip(links, (y.mean(), precision), strict=True)]
         )

@@ -76,10 +76,8 @@ class CategoryGEEAdapter(GEEAdapter):
 
     def covariate_rows(self, data: Any) -> CovariateRows:
         model, labels, cuts = self.fitted.model, self._original.index, len(self._levels) - 1
-        source, frame = (
-            Source(len(labels), np.arange(len(labels)), labels),
-            getattr(model.data, "frame", None),
-        )
+        source = Source(len(labels), np.arange(len(labels)), labels)
+        frame = getattr(model.data, "frame", None)
         if isinstance(frame, pd.DataFrame):
             used = (
                 source.used if frame.index.equals(labels) else frame.index.get_indexer_for(labels)
@@ -101,10 +99,8 @@ class OrdinalGEEAdapter(CategoryGEEAdapter):
     def _predict(self, rows: NewRows, kind: str) -> Predictions:
         cuts, curve = len(self._levels) - 1, self.data.family.curve
         matrix = np.c_[np.tile(np.eye(cuts), (len(rows.exog), 1)), rows.exog.repeat(cuts, 0)]
-        index, shift = (
-            by_category(rows.index, self.fitted.names[:cuts], "cut"),
-            np.zeros(len(matrix)),
-        )
+        index = by_category(rows.index, self.fitted.names[:cuts], "cut")
+        shift = np.zeros(len(matrix))
         if kind in ("mean", "linear"):
             return Predictions(index, matrix, shift, curve if kind == "mean" else IDENTITY)
         matrix, tails = -matrix.reshape(len(rows.exog), cuts, -1), tails_of(curve)

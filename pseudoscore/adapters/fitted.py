@@ -78,10 +78,8 @@ class Fitted:
         """Positions are those of the data as they were fitted, whatever became of the frame."""
         data, count = self.model.data, len(self.model.endog)
         dropped, labels = list(getattr(data, "missing_row_idx", None) or []), data.row_labels
-        frame, used = (
-            getattr(data, "frame", None),
-            np.delete(np.arange(count + len(dropped)), dropped),
-        )
+        frame = getattr(data, "frame", None)
+        used = np.delete(np.arange(count + len(dropped)), dropped)
         if not isinstance(frame, pd.DataFrame):
             return Source(count + len(dropped), used, None if dropped else labels, labels=labels)
         verify = partial(check_frame, self.model)

@@ -45,10 +45,8 @@ def _precision(fitted: Fitted, cluster: Array, variance: Array) -> Precision:
             )
         if kind is cov_struct.Exchangeable:
             pooled = sparse.csr_array((np.ones(count), (cluster, np.arange(count))))
-            unit, shrink = (
-                sparse.eye_array(count, format="csr"),
-                (1 - rho) / (1 + rho * (sizes - 1)),
-            )
+            unit = sparse.eye_array(count, format="csr")
+            shrink = (1 - rho) / (1 + rho * (sizes - 1))
             root = Precision(
                 unit / (1 - rho) ** 0.5, pooled, (1 - shrink**0.5) / sizes / (1 - rho) ** 0.5
             )

@@ -42,10 +42,8 @@ class MixedLMAdapter(Standardises):
         _check(fitted)
         self.names = [*(model.data.exog_re_names or [])[: model.k_re], *model.exog_vc.names]
         self.components = components = Components(model.k_re, model.k_vc)
-        self.design, self.response = (
-            np.concatenate(model.exog_li),
-            np.concatenate(model.endog_li) * 1.0,
-        )
+        self.design = np.concatenate(model.exog_li)
+        self.response = np.concatenate(model.endog_li) * 1.0
         effects, self.units = _effects(model, components)
         scaling = find_scaling(self.design)
         exog = scaling.apply(self.design).T
@@ -66,10 +64,8 @@ class MixedLMAdapter(Standardises):
             *(self._pair(*x) for x in components.pairs),
             "Residual SD",
         ]
-        names, scales = (
-            fitted.names[: self.fixed] + inner,
-            range(self.fixed, self.fixed + len(inner)),
-        )
+        names = fitted.names[: self.fixed] + inner
+        scales = range(self.fixed, self.fixed + len(inner))
         basis = block_diag(scaling.transform * self.unit, np.eye(len(inner)))
         aliases = np.pad(scaling.aliases, ((0, len(inner)), (0, 0)))
         self.parameters = Parameters(
@@ -164,11 +160,9 @@ class MixedLMAdapter(Standardises):
             yield Replicates.of(problem, drawn, np.full(count, 1 / reps))
 
     def structure(self) -> Structure:
-        effects, pairs, count = (
-            self.problem.likelihood.effects,
-            self.components.pairs,
-            self.components.count,
-        )
+        effects = self.problem.likelihood.effects
+        pairs = self.components.pairs
+        count = self.components.count
         random = {}
         for i, name in enumerate(self.names):
             column = effects.design @ (np.resize(effects.owner, effects.design.shape[1]) == i)

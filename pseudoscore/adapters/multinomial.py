@@ -30,11 +30,9 @@ class MultinomialAdapter(RowAdapter, Standardises):
             )
         self.categories = [str(model._ynames_map[j]) for j in range(model.wendog.shape[1])]
         baseline, *others = self.categories
-        self.facts, scaling, later = (
-            {"Baseline": baseline},
-            find_scaling(exog),
-            np.eye(len(others)),
-        )
+        self.facts = {"Baseline": baseline}
+        scaling = find_scaling(exog)
+        later = np.eye(len(others))
         response = model.wendog.argmax(1)[None]
         rows = Rows(scaling.apply(exog), None, response, np.ones(response.shape))
         guess = np.kron(later, scaling.inverse) @ fitted.params

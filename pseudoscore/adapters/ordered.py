@@ -30,11 +30,9 @@ class OrderedAdapter(RowAdapter, Standardises):
     def __init__(self, fitted: Fitted) -> None:
         super().__init__(fitted)
         model, exog, params = fitted.model, fitted.exog, fitted.params
-        response, width, cuts = (
-            np.asarray(model.endog).astype(int),
-            exog.shape[1],
-            model.k_levels - 1,
-        )
+        response = np.asarray(model.endog).astype(int)
+        width = exog.shape[1]
+        cuts = model.k_levels - 1
         levels = [str(label) for label in model.labels]
         doubt_categories(list(model.labels), str(model.data.ynames))
         if (unused := np.bincount(response, minlength=cuts + 1) == 0).any():

@@ -108,10 +108,8 @@ class MatchedAdapter(RiskSetAdapter):
         fitted.refuse_added_columns()
         if not sizes:
             raise ValueError("No set has both a case and a control. Check groups.")
-        self.number, cases = (
-            np.repeat(np.arange(len(sizes)), sizes),
-            np.concatenate(model._endog_grp),
-        )
+        self.number = np.repeat(np.arange(len(sizes)), sizes)
+        cases = np.concatenate(model._endog_grp)
         exog, guess = self._standardise(np.concatenate(model._exog_grp), self.number)
         offset = np.concatenate(getattr(model, "_offset_grp", [0.0 * cases]))
         sets = padded_sets(exog, offset, cases, self.number)

@@ -153,10 +153,8 @@ class ZeroInflatedAdapter(Inflated, CountAdapter):
         self.problem = first = ExplicitProblem(likelihood(expected=False), guess)
         # Away from an interior maximum the observed information need not even be positive.
         if first.suspect[0] or self.power and not first.full.params[0, -1]:
-            self.problem, self.information = (
-                ExplicitProblem(likelihood(expected=True), guess),
-                "expected",
-            )
+            self.problem = ExplicitProblem(likelihood(expected=True), guess)
+            self.information = "expected"
             self.problem.full = first.full
 
     def reservation(self, need: type, analysis: Analysis, matrix: Array) -> str | None:

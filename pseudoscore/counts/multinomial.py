@@ -56,10 +56,8 @@ def _sison_glaz(counts: Array, level: Level, alpha: float) -> tuple[Array, Array
     widths = np.r_[0, np.arange(1, min(most + 1, total)), total]
     chances = np.r_[0.0, _within(counts, level, most)[1 : len(widths) - 1], 1.0]
     last = np.argmax(chances > 1 - alpha)
-    width, share = (
-        widths[last] - 1,
-        (1 - alpha - chances[last - 1]) / (chances[last] - chances[last - 1]),
-    )
+    width = widths[last] - 1
+    share = (1 - alpha - chances[last - 1]) / (chances[last] - chances[last - 1])
     down, up = (width, width + 2 * share) if level.both else (width + share,) * 2
     return (counts - down) / total, (counts + up) / total
 

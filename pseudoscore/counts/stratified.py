@@ -36,10 +36,8 @@ def _statistic(
 
 def _common_lower(scale: Scale, z: float, correction: bool, arms: Arms) -> Array:
     live = (~scale.at_lowest(arms) & (arms.nobs1 * arms.nobs2 > 0)).any(1)
-    end, lower = (
-        1.0 if isinstance(scale, Difference) else FURTHEST,
-        np.full(len(arms), scale.lowest),
-    )
+    end = 1.0 if isinstance(scale, Difference) else FURTHEST
+    lower = np.full(len(arms), scale.lowest)
     lower[live] = crossing(
         partial(_statistic, scale, correction, arms), z, -end, end, np.flatnonzero(live)
     )
@@ -86,11 +84,9 @@ def _common_family(reach: float, *counts: Array) -> Iterator[tuple[Array, Array,
                 + 0 * tilt
             )
 
-        tilt, first, mass = (
-            roots(mean, np.r_[-FURTHEST], FURTHEST, tolerance=_ROUGH)[0],
-            0,
-            np.ones(1),
-        )
+        tilt = roots(mean, np.r_[-FURTHEST], FURTHEST, tolerance=_ROUGH)[0]
+        first = 0
+        mass = np.ones(1)
         for steps, chances in (
             (x, row) for _, x, logs in strata for row in special.softmax(logs + tilt * x, axis=1)
         ):

@@ -152,10 +152,8 @@ def _grouping(table: pd.DataFrame, subjects: Subjects, weighted: Array) -> tuple
         psu = len(table) + np.arange(len(table))
         psu[:fitted] = np.where(subjects.owner >= 0, subjects.owner, psu[:fitted])
     cluster, keys = pd.factorize(psu * len(labels) + stratum)
-    own, copies = (
-        subjects.of_rows(cluster[:fitted], "The design's strata or psu"),
-        np.ones(len(keys)),
-    )
+    own = subjects.of_rows(cluster[:fitted], "The design's strata or psu")
+    copies = np.ones(len(keys))
     if "psu" not in table:
         copies[own] = subjects.frequency
     sizes = np.bincount(keys % len(labels), copies)

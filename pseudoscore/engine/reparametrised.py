@@ -127,10 +127,8 @@ class ReparametrisedProblem(CurvedProblem, ExplicitProblem):
         sharp, axes = np.zeros(self.datasets), np.zeros((count, self.datasets, self.base.size))
         for row, part in itertools.product(range(count), self.chunks(self.datasets)):
             dataset, factor = np.arange(self.datasets)[part], self.base.factor[source[part]]
-            params, weights = (
-                self.base.full.params[source[part]],
-                identity(count)[row + 0 * dataset],
-            )
+            params = self.base.full.params[source[part]]
+            weights = identity(count)[row + 0 * dataset]
             normal = vecmat(self.coordinates.jacobian[part, row], factor)
             free = factor @ Restriction.of(normal[:, None], normal[:, :1]).free
             bends, vectors = eigen(

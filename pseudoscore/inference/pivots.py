@@ -110,10 +110,8 @@ class Pivotal(Method):
             whole = Limits.of(SIGNS * np.full((len(targets), 1), np.inf), sides)
             return whole.within(analysis.parameters.ranges, targets)
         usable = self._usable(estimates)
-        values, status = (
-            np.full((len(targets), 2), np.nan),
-            np.full((len(targets), 2), Status.FAILED),
-        )
+        values = np.full((len(targets), 2), np.nan)
+        status = np.full((len(targets), 2), Status.FAILED)
         row, side, ends = self._search(estimates, usable[:, None] & sides, tail)
         values[row, side] = SIGNS[side] * ends.value + targets.shift[row]
         status[row, side] = ends.status

@@ -151,10 +151,8 @@ class DeltaMethod(Variance):
         return self.base.divisor(self.problem.coordinates.source[dataset]) * self.effects[dataset]
 
     def null(self, restriction: Restriction, fit: Any) -> Null:
-        rows, outer = (
-            restriction.matrix[..., self.base.problem.size :],
-            super().null(restriction, fit),
-        )
+        rows = restriction.matrix[..., self.base.problem.size :]
+        outer = super().null(restriction, fit)
         matrix, tested = rows @ fit.jacobian, rows @ self.problem.coordinates.jacobian[fit.dataset]
         return Null(
             self.base, self.problem.underlying(fit), matrix, tested, outer.distance, outer.posed

@@ -65,11 +65,9 @@ class BetaLikelihood(SeveralPredictors):
         self, predictors: list[Array], response: Array, curved: bool
     ) -> tuple[Array, Slopes, Curvatures]:
         mean, slope, bend, precision, rise, curl = state = self._state(predictors)
-        a, b, logs = (
-            mean * precision,
-            (1 - mean) * precision,
-            (np.log(response), np.log1p(-response)),
-        )
+        a = mean * precision
+        b = (1 - mean) * precision
+        logs = (np.log(response), np.log1p(-response))
         loglike = (a - 1) * logs[0] + (b - 1) * logs[1] - special.gammaln(a) - special.gammaln(b)
         by_b = logs[1] - special.digamma(b)
         gap = logs[0] - special.digamma(a) - by_b

@@ -127,10 +127,8 @@ class PartialLikelihood(ExponentialFamily):
         later = np.arange(1, len(leader))
         chained = stop[leader[:-1]] > later
         breaks = later[~chained]
-        begin, end = (
-            np.searchsorted(breaks, first[used], "right"),
-            np.searchsorted(breaks, stop[used]),
-        )
+        begin = np.searchsorted(breaks, first[used], "right")
+        end = np.searchsorted(breaks, stop[used])
         if (counts := end - begin).sum() > MOST_PAIRS:
             return None
         again = breaks[np.repeat(end - counts.cumsum(), counts) + np.arange(counts.sum())]

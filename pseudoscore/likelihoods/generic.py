@@ -86,11 +86,8 @@ class WeightedModel:
 class GenericLikelihood(Likelihood):
     """The model's parameters are basis @ ours. Differences are taken over `step` units."""
 
-    costly_information, random_starts, batch_size = (
-        True,
-        False,
-        16,
-    )  # each point is a call of its own
+    # Each point is a call of its own.
+    costly_information, random_starts, batch_size = True, False, 16
 
     def __init__(
         self, model: Any, basis: Array, guess: Array, step: float, dispersion: bool

@@ -117,10 +117,8 @@ class MatchedLikelihood(ExponentialFamily):
         loglike, gradient = np.zeros(len(params)), np.zeros(params.shape)
         information = np.zeros((*params.shape, self.size))
         for sets in self._parts(params):
-            (logs, means, cross), weights = (
-                _terms(sets, params),
-                self.weights[:, sets.number][dataset],
-            )
+            (logs, means, cross) = _terms(sets, params)
+            weights = self.weights[:, sets.number][dataset]
             loglike += dot(logs, weights)
             gradient += vecmat(weights, vecmat(1.0 * sets.cases, sets.exog) - means)
             cross = (cross * weights[..., None, None]).reshape(len(params), -1, self.size)

@@ -191,10 +191,8 @@ class RandomInterceptGLM(SampleModel):
         events, trials, covariates = sample.response, sample.row_weights, sample.covariates
         transform = standardise(covariates.matrix, covariates.names, centre=False)[1]
         rows, side = np.tile(np.arange(len(events)), 2), np.arange(2).repeat(len(events))
-        matrix, counts = (
-            np.c_[covariates.matrix, sample.offset][rows],
-            np.r_[events, trials - events],
-        )
+        matrix = np.c_[covariates.matrix, sample.offset][rows]
+        counts = np.r_[events, trials - events]
         groups, self._places = merge_clusters(
             sample.subject[rows], matrix, side, counts, sample.weights
         )
@@ -243,10 +241,8 @@ class RandomInterceptGLM(SampleModel):
         total = new_offset(
             self._offsets, {"offset": offset, "exposure": exposure}, index, exog is None
         )
-        means, linear = (
-            self._means(design, total, index, self._kind(which)),
-            design @ params[:-1] + total,
-        )
+        means = self._means(design, total, index, self._kind(which))
+        linear = design @ params[:-1] + total
         if means.functions is not None:
             linear = means.functions.link(linear, np.array([linear, 0 * linear + abs(params[-1])]))[
                 0

@@ -78,10 +78,8 @@ class Results(LikelihoodModelResults, ABC):
         """statsmodels' Wald tests need the parameters as an array."""
         params, covariance = self.params.to_numpy(), self.normalized_cov_params
         plain = LikelihoodModelResults(self.model, params, covariance, use_t=self.use_t)
-        plain.df_resid, plain.cov_type = (
-            self._analysis().variance.df or max(self.nobs - len(params), 1),
-            "nonrobust",
-        )
+        plain.df_resid = self._analysis().variance.df or max(self.nobs - len(params), 1)
+        plain.cov_type = "nonrobust"
         return plain
 
     def t_test(self, *args: Any, **kwargs: Any) -> Any:

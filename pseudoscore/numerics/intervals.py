@@ -37,10 +37,8 @@ class Intervals:
         size = 2 ** int(self.points).bit_length()
         low, high, pairs = self.first + size, self.stop + size, []
         while (live := low < high).any():
-            left, right = (
-                np.flatnonzero(live & (low % 2 == 1)),
-                np.flatnonzero(live & (high % 2 == 1)),
-            )
+            left = np.flatnonzero(live & (low % 2 == 1))
+            right = np.flatnonzero(live & (high % 2 == 1))
             pairs += [(low[left], left), (high[right] - 1, right)]
             low, high = (low + 1) // 2, high // 2
         node, interval = np.concatenate(pairs, axis=1)

@@ -40,10 +40,8 @@ def summarise(
         facts["Simultaneous"] = f"limits and p-values, over {len(frame)} estimates"
     if not sides.both:
         facts["Alternative"] = "greater" if sides.lower else "less"
-    name, below = (
-        "chi2" if df is None and "df" not in frame else "F",
-        sides.tail(alpha) * sides.lower,
-    )
+    name = "chi2" if df is None and "df" not in frame else "F"
+    below = sides.tail(alpha) * sides.lower
     headers = {
         "estimate": "exp(coef)" if exp else "coef",
         "std_err": "std err",

@@ -34,10 +34,8 @@ def _outcomes(
     An interval holds the truth when the test accepts an error of 0, so no limit has to be found.
     """
     df, design_effect, rule = like
-    variance, source = (
-        batch.variance.with_reference(df, design_effect),
-        np.arange(len(batch.shares)),
-    )
+    variance = batch.variance.with_reference(df, design_effect)
+    source = np.arange(len(batch.shares))
     if rule is not None:
         variance.factor = rule.factor(variance)
     methods, shares = [test.pivotal for test in tests], np.empty((len(errors), len(tests), 4))

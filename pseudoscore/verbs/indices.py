@@ -94,11 +94,9 @@ def fit_indices(
         return drop if squares is None else nobs * float(np.log1p(drop / squares))
 
     nothing = np.zeros(len(analysis.parameters.names), bool)
-    (drop, df), wald, size = (
-        loss(nothing, ProfileLikelihood()),
-        loss(nothing, Wald())[0],
-        facts.size,
-    )
+    (drop, df) = loss(nothing, ProfileLikelihood())
+    wald = loss(nothing, Wald())[0]
+    size = facts.size
     ratio, wald = as_ratio(drop), wald * nobs / (facts.residual_squares or nobs)
     null_deviance, aic = facts.deviance + drop, 2 * size - 2 * facts.llf
     cox_snell = -np.expm1(-ratio / nobs)

@@ -135,15 +135,11 @@ def _ellipse(estimates: Estimates, circle: Array) -> tuple[Array, Array]:
 
 @quiet
 def _edge(estimates: Estimates, method: Pivotal, root: float, circle: Array) -> tuple[Array, Array]:
-    (variance, dataset, (pair,)), shift = (
-        estimates.pose(np.array([[0, 1]])),
-        estimates.targets.shift,
-    )
-    problem, statistic, infinite = (
-        variance.problem,
-        Root(method, variance),
-        np.isinf(estimates.value),
-    )
+    (variance, dataset, (pair,)) = estimates.pose(np.array([[0, 1]]))
+    shift = estimates.targets.shift
+    problem = variance.problem
+    statistic = Root(method, variance)
+    infinite = np.isinf(estimates.value)
     centre, step_lengths = pair @ problem.full.params[0], estimates.step_length
     loading = pair @ variance.factor[0]
     loading /= norm(loading)[:, None]

@@ -23,10 +23,8 @@ def tabulated(estimates: Estimates, test: Test, alpha: float, exp: bool) -> pd.D
     estimates.warn_of_boundary(test.method.relies_on_std_err)
     value, std_err = test.method.point(estimates)
     value, lower, upper = estimates.shown(np.c_[value, limits.values], exp).T
-    std_err, ratios = (
-        std_err.copy(),
-        estimates.targets.traits.logged & np.isfinite(estimates.value),
-    )
+    std_err = std_err.copy()
+    ratios = estimates.targets.traits.logged & np.isfinite(estimates.value)
     std_err[ratios] *= value[ratios]
     columns = {"estimate": value, "std_err": std_err}
     columns |= {name: tests.pop(name) for name in ("statistic", "pvalue")}
@@ -176,10 +174,8 @@ def compare(
     with watching(progress):
         columns = {("estimate", ""): estimates.shown(estimates.value[:, None], exp)[:, 0]}
         for test in tests:
-            name, limits = (
-                test.method.name,
-                estimates.shown(test.limits(estimates, alpha).values, exp),
-            )
+            name = test.method.name
+            limits = estimates.shown(test.limits(estimates, alpha).values, exp)
             columns[name, "lower"], columns[name, "upper"] = limits.T
     estimates.warn_of_boundary(any(test.method.relies_on_std_err for test in tests))
     table = Comparison(columns, index=as_index(estimates.targets.labels))

@@ -35,10 +35,8 @@ class TableProblem(Problem[TableFit]):
     ) -> None:
         self.likelihood, self.model, self.domain = tables, tables.model, domain or Domain()
         self.several_maxima = several_maxima and not self.model.link.linear
-        (strata, rows, self.size), (self.datasets, _, cells) = (
-            self.model.exog.shape,
-            tables.counts.shape,
-        )
+        (strata, rows, self.size) = self.model.exog.shape
+        (self.datasets, _, cells) = tables.counts.shape
         width = max(rows, self.size) if self.model.link.flat_fibres else cells
         self.batch_size = max(1, _WORKING_NUMBERS // (strata * cells * width))
 

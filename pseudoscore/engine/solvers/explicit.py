@@ -212,10 +212,8 @@ class ExplicitProblem(Problem[ExplicitFit]):
     @quiet
     def inside(self) -> Array:
         """The data sets in which no estimate is infinite or on the domain's edge."""
-        dataset, axes = (
-            np.arange(self.datasets).repeat(self.size),
-            np.tile(identity(self.size), (self.datasets, 1)),
-        )
+        dataset = np.arange(self.datasets).repeat(self.size)
+        axes = np.tile(identity(self.size), (self.datasets, 1))
         finite = self.regular(dataset, axes).reshape(self.datasets, -1).all(1)
         return finite & self.likelihood.interior(self.full.params)
 

@@ -40,10 +40,8 @@ class InteriorProblem(ExplicitProblem):
         kept = (1 - _INWARDS) * np.isfinite(start.loglike)[:, None]
         params = kept * np.nan_to_num(start.params) + (1 - kept) * self.likelihood.start()
         for share in _BARRIER:
-            softened, solver = (
-                self.likelihood.softened(share),
-                replace(self.solver, stall=share / 10),
-            )
+            softened = self.likelihood.softened(share)
+            solver = replace(self.solver, stall=share / 10)
             fit = solver.maximise(softened, restriction, softened.at(start.dataset, params))
             params = fit.params
         return replace(fit, loglike=self.likelihood.derivatives(start.dataset, params)[0])

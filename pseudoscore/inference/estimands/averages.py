@@ -24,12 +24,10 @@ class Average:
         self, means: Predictions, basis: Array, rows: Array, weights: Array, scale: str
     ) -> None:
         """Of these rows of the means. `scale` is "mean", "log" or "log complement"."""
-        self.curve, self.scale, self.weights, self.shift = (
-            means.curve,
-            scale,
-            weights,
-            means.shift[rows],
-        )
+        self.curve = means.curve
+        self.scale = scale
+        self.weights = weights
+        self.shift = means.shift[rows]
         self.functions = means.functions or Indexed(means.matrix[None], only_predictor)
         whole = len(rows) == len(means.shift)
         exog = transpose(self.functions.exog if whole else self.functions.exog[:, rows])

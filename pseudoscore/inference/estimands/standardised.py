@@ -98,10 +98,8 @@ def _settings(
         )
     if variable not in rows.frame.columns:
         raise ValueError(f"data lacks the variable {variable!r}. Give it a column of that name.")
-    levels, numeric = (
-        levels_of(fitted, variable),
-        pd.api.types.is_numeric_dtype(fitted.frame[variable]),
-    )
+    levels = levels_of(fitted, variable)
+    numeric = pd.api.types.is_numeric_dtype(fitted.frame[variable])
     for value in values or []:
         if numeric and not (isinstance(value, Real) and np.isfinite(float(value))):
             raise ValueError(f"The values of {variable!r} must be finite numbers, not {value!r}.")

@@ -21,10 +21,8 @@ _TOGETHER = 32  # contrasts in a pass, whose cost grows with the square of their
 
 def negligible(problem: Any, critical: float) -> bool:
     """With q the largest variance and p parameters, |m| < sqrt(p q V) / 2 and |g| < sqrt(q) / 6."""
-    allowed, factor = (
-        (TOLERATED / (problem.size**0.5 / 2 + critical**2 / 6)) ** 2,
-        problem.factor[0],
-    )
+    allowed = (TOLERATED / (problem.size**0.5 / 2 + critical**2 / 6)) ** 2
+    factor = problem.factor[0]
     if np.linalg.norm(factor, 2) ** 2 * problem.likelihood.longest_row < allowed:
         return True
     return bool(problem.likelihood.largest_variance(problem.full.params, factor) < allowed)

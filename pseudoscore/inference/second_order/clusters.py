@@ -35,10 +35,8 @@ class Corrected:
         return self._df[key] if self._df[key] > 0 else np.nan
 
     def _wishart_df(self, whitened: Array) -> float:
-        own, cross = (
-            np.zeros((len(self.copies), *[len(whitened)] * 2)),
-            np.zeros((len(self.copies), *whitened.shape)),
-        )
+        own = np.zeros((len(self.copies), *[len(whitened)] * 2))
+        cross = np.zeros((len(self.copies), *whitened.shape))
         for clusters, values, vectors in self.leverages.parts:
             along, inflation = whitened @ vectors, self.leverages.inflation(values, 0.5)
             own[clusters] = (along * (values * (inflation > 0))[:, None]) @ transpose(along)
@@ -82,10 +80,8 @@ def design_effects(null: Null) -> tuple[Array, Array]:
 
 def clustered_score(null: Null) -> Array:
     """The model-based score's root over the design effect's, with a sign if it has one row."""
-    (score, variance), (scale, effects) = (
-        null.problem.efficient_score(null.fit, null.matrix),
-        design_effects(null),
-    )
+    (score, variance) = null.problem.efficient_score(null.fit, null.matrix)
+    (scale, effects) = design_effects(null)
     variance = scale @ (variance + transpose(variance)) @ transpose(scale) / 2
     squared = quadratic_form(matvec(_inverse_root(variance) @ scale, score), effects)
     if (rows := score.shape[1]) > 1:

@@ -123,10 +123,8 @@ class ChainLikelihood(Likelihood):
                 # An upper category is counted from the top, so that a small tail keeps its digits.
                 responses = self.panel.response[:, part.subject, part.start + t]
                 y = responses[dataset % len(responses)] if len(responses) > 1 else responses
-                sign, edge = (
-                    np.where(2 * y > cuts, -1.0, 1.0),
-                    np.array([y + (2 * y > cuts), y + (2 * y <= cuts)]),
-                )
+                sign = np.where(2 * y > cuts, -1.0, 1.0)
+                edge = np.array([y + (2 * y > cuts), y + (2 * y <= cuts)])
             value = sign * (np.take_along_axis(edges, edge, 0) + local[cuts + t])
             slope = sign * (
                 axes[:, (edge - 1).clip(0, cuts - 1)] + axes[:, cuts + t, None, None, None]
@@ -149,10 +147,8 @@ class ChainLikelihood(Likelihood):
         """Blocks of stretches, with their layouts, signed weights and probabilities."""
         for whole in self.stretches:
             for part in self._blocks(whole, len(params), order, listed):
-                layout, weights = (
-                    self._layout(part),
-                    self.panel.weights[:, part.subject] * part.sign,
-                )
+                layout = self._layout(part)
+                weights = self.panel.weights[:, part.subject] * part.sign
                 local = np.ascontiguousarray((layout @ params.T).transpose(1, 2, 0))
                 jet = self._probabilities(part, local, order, None if listed else dataset)
                 yield part, layout, weights[dataset % len(weights)], jet

@@ -76,17 +76,13 @@ class LinearMixedLikelihood(Likelihood):
         self, exog: Array, effects: Effects, responses: Array, restricted: bool = False
     ) -> None:
         """`exog` has orthogonal columns, and `responses` a row for each data set."""
-        self.exog, self.effects, self.responses, self.restricted = (
-            exog,
-            effects,
-            responses,
-            restricted,
-        )
-        self.components, self.datasets, (self.count, self.width) = (
-            effects.components,
-            len(responses),
-            exog.shape,
-        )
+        self.exog = exog
+        self.effects = effects
+        self.responses = responses
+        self.restricted = restricted
+        self.components = effects.components
+        self.datasets = len(responses)
+        (self.count, self.width) = exog.shape
         self.size, self.rounding = self.width + self.components.size, 100 * ROUNDING * self.count
         # Least-squares residuals stand in for the responses, whose mean would cost digits.
         self.centre = responses @ exog / dot(exog.T, exog.T)
@@ -187,10 +183,8 @@ class LinearMixedLikelihood(Likelihood):
     def derivatives(self, dataset: Array, params: Array) -> tuple[Array, Array, Array]:
         (psi, slopes, bends), width = self._entries(params), self.width
         sums, precision = self.sums(dataset, params, psi), np.exp(-2 * params[:, -1:])
-        weighted, once = (
-            sums.weighted * precision[..., None],
-            sums.once * precision[..., None, None],
-        )
+        weighted = sums.weighted * precision[..., None]
+        once = sums.once * precision[..., None, None]
         squares = weighted[:, -1, -1]
         loglike = (
             -self.count * params[:, -1]
